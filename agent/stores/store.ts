@@ -9,7 +9,10 @@
  * follow the store's own clock. A store that cannot answer rejects, and the agent reports `STORE_UNAVAILABLE`.
  */
 export interface Store {
-  /** Takes the lock, if one is asked for, then reads the records and marks them as used. */
+  /**
+   * Takes the lock, if one is asked for, then reads the records and marks all of them as used. An owner that holds the
+   * lock already gets it at once, and frees it once. Marking never moves `lastAccess` back.
+   */
   load(query: LoadQuery): Promise<LoadResult>
   /** Applies all of the changes and frees the locks in `release`, or does nothing and says why. */
   commit(commit: Commit): Promise<CommitResult>
@@ -29,7 +32,10 @@ export interface Store {
   subscribe(channel: string, listener: (message: string) => void): Promise<() => void>
   /** Called by each agent that takes the store into use. */
   open?(host: StoreHost): void
-  /** Rejects waiting loads and frees what the store itself opened. */
+  /**
+   * Rejects waiting loads and frees what the store itself opened. A store that several agents opened does so at the
+   * last of their calls.
+   */
   close(): Promise<void>
 }
 
@@ -47,6 +53,9 @@ export const REMEMBERED_ENDINGS = 128
 
 /** How many cookie hashes a session accepts at once. Parallel logins of one user each add one. */
 export const MAX_TOKENS = 8
+
+/** How long past its lease a holder is remembered when nobody takes the lock. */
+export const ABANDONED_LOCK_MS = 600_000
 
 export interface StoredEntry {
   /** Positive, and never used twice for the same name within one epoch of the record. */
@@ -66,7 +75,7 @@ export interface StoredRecord {
   readonly timeout: number
   /**
    * A record is idle once `lastAccess + timeout <= now`, unless it, a record above it (other than the root) or a
-   * record below it is locked. Using a record marks its ancestors as used too.
+   * record below it is locked with a running lease. Using a record marks its ancestors as used too.
    */
   readonly lastAccess: number
   readonly entries: ReadonlyMap<string, StoredEntry>
@@ -104,7 +113,11 @@ export interface LockRequest {
 
 export interface LoadQuery {
   readonly session: string
-  /** The cookie's hash. When given, a session that does not list it is `missing`, also after waiting for a lock. */
+  /**
+   * The cookie's hash. When given, a session that does not list it is `missing`, also after waiting for a lock.
+   * Without it the answer is never `missing`: a session that does not exist is `loaded` with no records, and can be
+   * locked before it is created.
+   */
   readonly token?: string | undefined
   /** A record to read with its children. */
   readonly window?: string | undefined
@@ -130,13 +143,16 @@ export interface LoadedSession {
    * Later commits do not alter them.
    */
   readonly records: readonly StoredRecord[]
-  /** Set when `conversation` does not exist: why it was removed, or `unknown`. Its lock is then not held. */
+  /**
+   * Set when `conversation` does not exist: why it was removed, or `unknown`. No lock is then taken. A waiter gets this
+   * answer as soon as its conversation is removed, although removing a record does not free its lock.
+   */
   readonly gone?: string | undefined
   /** The name of the lock that was taken. */
   readonly lock?: string | undefined
   /** Whether the lock had to be waited for. */
   readonly waited?: boolean | undefined
-  /** Whether the session has a record with this key, loaded or not. */
+  /** Whether the session has a record with this key, loaded or not. It may or may not follow later commits. */
   has(key: string): boolean
   readonly removed: readonly Removal[]
 }
@@ -186,16 +202,20 @@ export interface Commit {
   readonly session: string
   readonly now: number
   readonly owner: string
-  /** The fencing check: unless the owner is still the holder of each of these locks, the commit is `lock-lost`. */
+  /**
+   * The fencing check: unless the owner is still the holder of each of these locks, the commit is `lock-lost`. A holder
+   * whose lease ran out remains the holder until another takes the lock.
+   */
   readonly held: readonly string[]
-  /** Locks to free once the commit is applied. A commit that fails frees nothing. */
+  /** Locks to free, as `unlock` does, once the commit is applied. A commit that fails frees nothing. */
   readonly release: readonly string[]
   /**
    * Removed first, each with everything below it; `writes` are checked against what is left. Ending the root record
-   * removes the session and wakes its waiters.
+   * removes the session and wakes its waiters, whoever holds locks in it. A record that is ended and created in one
+   * commit gets a new epoch and keeps its lock.
    */
   readonly endings: readonly RecordEnding[]
-  /** Parents before their children. Each written record is marked as used. */
+  /** Parents before their children, and each key once. Each written record is marked as used. */
   readonly writes: readonly RecordWrite[]
   /** Lists a session that this commit creates apart from browser sessions, whose space is `session`. */
   readonly space: string
@@ -216,7 +236,10 @@ export interface EntryConflict {
   readonly current?: StoredEntry | undefined
 }
 
-/** Failures are checked in this order: `gone` for the session, `lock-lost`, `other-user`, each write, `conflict`. */
+/**
+ * Failures are checked in this order: `gone` for the session, `lock-lost`, `other-user`, each write, `conflict`. A commit
+ * with no writes, token or user needs no session. For a missing parent, `gone` names the parent.
+ */
 export type CommitResult =
   | {
       readonly status: 'committed'
@@ -246,6 +269,7 @@ export interface SessionDump {
   readonly user?: string | undefined
   /** Parents before their children. Idle records that no sweep has reached yet are included. */
   readonly records: readonly StoredRecord[]
+  /** Those whose lease is running. */
   readonly locks: readonly LockState[]
 }
 
