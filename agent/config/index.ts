@@ -1,0 +1,6 @@
+export type { Config, ConfigChange, ConfigReader, ReadOptions } from './config.ts'
+export { createConfig } from './create-config.ts'
+export type { Exclusion } from './exclusion.ts'
+export type { Explanation } from './explain.ts'
+export type { ConfigFilter, ConfigOptions, ConfigSource } from './options.ts'
+export type { ProjectStage } from './stage.ts'

@@ -1,0 +1,57 @@
+import { ScopelensError } from '../context/errors.ts'
+
+const BUILT_IN = ['UnitTest', 'Development', 'SystemTest', 'IntegrationTest', 'Staging', 'Production'] as const
+
+/** The built-in stages. `createConfig({ stages })` adds more. */
+export type ProjectStage = (typeof BUILT_IN)[number]
+
+export const STAGE_KEY = 'PROJECT_STAGE'
+
+export interface StageChoice {
+  readonly name: string
+  /** Where it was set, in words. */
+  readonly source: string
+}
+
+/** A key's value, and where it is set. */
+export type StageSetting = { value: string; place: string } | undefined
+
+const fold = (name: string): string => name.replace(/[\s_-]/g, '').toLowerCase()
+
+export function knownStages(custom: readonly string[] = []): string[] {
+  const stages: string[] = [...BUILT_IN]
+  for (const name of custom) {
+    const same = findStage(stages, name)
+    if (!same) stages.push(name)
+    else if (same !== name) {
+      throw new ScopelensError('INVALID_OPTION', `The stage "${name}" cannot be told from ${same}. Rename or drop it.`)
+    }
+  }
+  return stages
+}
+
+export function findStage(stages: readonly string[], name: string): string | undefined {
+  return stages.find((stage) => fold(stage) === fold(name))
+}
+
+export function requireStage(stages: readonly string[], name: string, place: string): string {
+  const stage = findStage(stages, name)
+  if (stage) return stage
+  throw new ScopelensError(
+    'UNKNOWN_STAGE',
+    `${place} names the stage ${JSON.stringify(name)}, which is unknown. Use one of ${stages.join(', ')}, or add it with createConfig({ stages }).`,
+  )
+}
+
+export function chooseStage(stages: readonly string[], read: (key: string) => StageSetting): StageChoice {
+  const stage = read(STAGE_KEY)
+  if (stage) {
+    const source = `${STAGE_KEY} in ${stage.place}`
+    return { name: requireStage(stages, stage.value, source), source }
+  }
+  const nodeEnv = read('NODE_ENV')
+  if (!nodeEnv) return { name: 'Production', source: 'default' }
+  const mode = fold(nodeEnv.value)
+  const name = mode === 'development' ? 'Development' : mode === 'test' ? 'UnitTest' : 'Production'
+  return { name, source: `NODE_ENV in ${nodeEnv.place}` }
+}
