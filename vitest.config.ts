@@ -1,6 +1,7 @@
 import { readFileSync } from 'node:fs'
 import { fileURLToPath } from 'node:url'
 import { defineConfig } from 'vitest/config'
+import { SummaryReporter } from './scripts/summary-reporter.ts'
 
 interface PackageJson {
   name: string
@@ -23,6 +24,7 @@ export default defineConfig({
   resolve: { alias: sourceAliases() },
   test: {
     include: ['{agent,bench,extension,scripts,test,test-app}/**/*.test.{ts,tsx}'],
+    reporters: ['default', new SummaryReporter()],
     maxWorkers: 2,
     // Tests wait on conditions, so these only bound a hang. They leave room for a browser on a busy machine.
     testTimeout: 120_000,

@@ -2,5 +2,19 @@ import { render } from 'preact'
 import { App } from '../panel/app.tsx'
 import { browser } from './browser.ts'
 
-document.documentElement.dataset.theme = browser.devtools.panels.themeName === 'dark' ? 'dark' : 'light'
+/** Each browser announces a change of theme its own way, and the polyfill knows only Firefox's. */
+interface ThemeChanges {
+  setThemeChangeHandler?(handler: (name: string) => void): void
+  onThemeChanged?: { addListener(listener: (name: string) => void): void }
+}
+
+function applyTheme(name: string): void {
+  document.documentElement.dataset.theme = name === 'dark' ? 'dark' : 'light'
+}
+
+const themes: ThemeChanges = browser.devtools.panels
+applyTheme(browser.devtools.panels.themeName)
+themes.setThemeChangeHandler?.(applyTheme)
+themes.onThemeChanged?.addListener(applyTheme)
+
 render(<App />, document.body)
