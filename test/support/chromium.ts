@@ -91,6 +91,8 @@ async function openDevToolsIn(theme: Theme, page: Page) {
 export async function openPanel(page: Page, options: PanelOptions = {}): Promise<DevToolsPanel> {
   const { theme = 'light', width = 1100, height = 700 } = options
   const { devtools, tab } = await openDevToolsIn(theme, page)
+  // Otherwise a screenshot catches DevTools' tab marker in mid-slide.
+  await (await devtools.createCDPSession()).send('Animation.setPlaybackRate', { playbackRate: 1000 })
   // Docked, DevTools shares its window with the page. Undocked, the panel is as wide as the window.
   await inDevTools(
     devtools,
