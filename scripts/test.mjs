@@ -6,9 +6,11 @@ import { installPrograms } from './install-programs.mjs'
 import { node24Path } from './node24.mjs'
 import { say } from './project.mjs'
 import { run } from './run.mjs'
+import { stopWithNpm } from './stop-with-npm.mjs'
 
 const args = process.argv.slice(2)
 
+stopWithNpm()
 await installPackages()
 await installPrograms()
 await ensureBuilt()
