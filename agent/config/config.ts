@@ -1,6 +1,8 @@
 import type { Duration } from '../context/duration.ts'
 import type { Explanation } from './explain.ts'
+import type { Resource } from './resource.ts'
 import type { ProjectStage } from './stage.ts'
+import type { StandardSchema } from './standard-schema.ts'
 
 /** Which forms of a key are tried. */
 export interface LookupOptions {
@@ -44,6 +46,13 @@ export interface ConfigReader<Stage extends string = ProjectStage> {
   /** Reads through a converter of your own, which throws on a bad value. A string default is converted too. */
   convert<T>(key: string, converter: (text: string) => T, options: Certain<NoInfer<T> | string>): T
   convert<T>(key: string, converter: (text: string) => T, options?: ReadOptions<NoInfer<T> | string>): T | undefined
+  /**
+   * Validates the keys under `prefix` as one object, and reports all faults at once.
+   *
+   * @example
+   * const db = config.bind('db', z.object({ url: z.url(), poolSize: z.number().default(10) }))
+   */
+  bind<Output>(prefix: string, schema: StandardSchema<Output>): Output
   /** Where a value came from. Secrets are masked, so the result is fit for a log. */
   explain(key: string, options?: ReadOptions<unknown>): Explanation
 }
@@ -81,6 +90,8 @@ export interface Config<Stage extends string = ProjectStage> extends ConfigReade
     target: Target,
     properties: { [Name in keyof Values]: (config: ConfigReader<Stage>) => Values[Name] },
   ): Target & Readonly<Values>
+  /** Text, JSON or a stream from a path, a `file:` URL, `package:name/file`, or a scheme given in `loaders`. */
+  resource(location: string | URL): Resource
   /** Stops watching files and custom sources. Reads go on working. */
   close(): void
 }

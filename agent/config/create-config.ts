@@ -6,12 +6,17 @@ import { Engine } from './engine.ts'
 import type { Layer } from './layer.ts'
 import { type ConfigOptions, checkOptions } from './options.ts'
 import { createReader } from './reader.ts'
+import { resourceAt } from './resource.ts'
 import { CustomSource } from './sources/custom-source.ts'
 import { LocalSources, toPath } from './sources/local-sources.ts'
 import { watchFiles } from './sources/watch-files.ts'
 import type { ProjectStage } from './stage.ts'
 
 const engines = new WeakMap<object, Engine>()
+
+export function isConfig(value: unknown): value is Config<string> {
+  return engines.has(value as object)
+}
 
 export function engineOf(config: Config<string>): Engine {
   const engine = engines.get(config)
@@ -73,6 +78,8 @@ export function createConfig<const Custom extends string = never>(
       }
       return target as never
     },
+    resource: (location) =>
+      resourceAt(String(location), { cwd, loaders: options.loaders ?? {}, report: engine.problems.report }),
     close(): void {
       stopWatching?.()
       for (const source of custom) source.close()

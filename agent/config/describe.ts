@@ -4,7 +4,6 @@ import { findMatches } from './layer.ts'
 import { Masking } from './masking.ts'
 import type { Problem } from './problems.ts'
 import type { StageChoice } from './stage.ts'
-import type { PastRead } from './values.ts'
 
 export interface KeyDescription extends Explanation {
   /** Whether the app has read the key. */
@@ -28,7 +27,7 @@ export interface ConfigDescription {
 
 export function describe(engine: Engine): ConfigDescription {
   const { snapshot } = engine.latest
-  const reads = [...engine.reads.values()]
+  const reads = [...engine.usage.reads.values()]
   const resolutions = reads.flatMap(({ key, options }) => {
     try {
       return [resolveRead(snapshot, key, options)]
@@ -37,7 +36,7 @@ export function describe(engine: Engine): ConfigDescription {
     }
   })
   const masking = new Masking(snapshot, resolutions)
-  const keys = reads.map(({ key, options }: PastRead): KeyDescription => {
+  const keys = reads.map(({ key, options }): KeyDescription => {
     const { by, strict } = options
     return { ...explain(snapshot, key, options, masking), read: true, ...(by && { by }), ...(strict && { strict }) }
   })

@@ -1,13 +1,14 @@
 import { messageOf } from '../context/errors.ts'
-import { changedKeys } from './changes.ts'
+import { changedKeys, checkChange } from './changes.ts'
 import type { ConfigChange } from './config.ts'
 import { type Layer, placeOf } from './layer.ts'
 import type { ConfigFilter, ConfigOptions } from './options.ts'
 import { Problems } from './problems.ts'
 import { createReader } from './reader.ts'
-import { lookupId, MAX_KEYS, Snapshot } from './snapshot.ts'
-import { chooseStage, knownStages, type StageChoice } from './stage.ts'
-import { type PastRead, Values } from './values.ts'
+import { Snapshot } from './snapshot.ts'
+import { chooseStage, knownStages, type StageChoice, withStageKey } from './stage.ts'
+import { Usage } from './usage.ts'
+import { Values } from './values.ts'
 
 /** How an agent takes part in reads. */
 export interface Attachment {
@@ -29,10 +30,10 @@ export interface Excluded {
 export class Engine {
   readonly stages: readonly string[]
   readonly problems: Problems
-  readonly reads = new Map<string, PastRead>()
+  readonly usage = new Usage(() => this.#warnIfLoading())
   readonly excluded = new Map<string, Excluded>()
   readonly listeners = new Set<(change: ConfigChange<string>) => unknown>()
-  /** The names of custom sources whose first load is under way. */
+  /** The custom sources whose first load is under way. */
   readonly loading = new Set<{ name: string }>()
   attachments: readonly Attachment[] = []
   stage: StageChoice = { name: 'Production', source: 'default' }
@@ -84,7 +85,7 @@ export class Engine {
     const stage = this.#stageOf(layers)
     const previous = this.latest
     const current = this.#valuesOf(layers, first ? stage.name : this.stage.name)
-    const keys = changedKeys(previous.snapshot, current.snapshot, this.reads.values(), !first)
+    if (!first) checkChange(previous.snapshot, current.snapshot, this.usage)
     this.#slots = slots
     this.latest = current
     if (first) this.stage = stage
@@ -94,6 +95,7 @@ export class Engine {
         `The sources now give the stage ${stage.name}, but it stays ${this.stage.name} while the process runs. Restart to change it.`,
       )
     }
+    const keys = this.listeners.size > 0 ? changedKeys(previous.snapshot, current.snapshot, this.usage) : []
     if (keys.length === 0) return
     this.#announce({ keys, previous: createReader(() => previous), current: createReader(() => current) })
   }
@@ -114,7 +116,11 @@ export class Engine {
   }
 
   #stageOf(layers: readonly Layer[]): StageChoice {
-    const stageless = new Snapshot(layers, undefined, this.#filters, () => {})
+    const stageless = new Snapshot(layers.map(withStageKey), {
+      stages: this.stages,
+      filters: this.#filters,
+      report: () => {},
+    })
     return chooseStage(this.stages, (key) => {
       const { value, matches } = stageless.resolve(key)
       const [match] = matches
@@ -128,12 +134,10 @@ export class Engine {
       // A source that is still loading may yet supply what a placeholder names.
       if (this.loading.size === 0) this.problems.report(code, message)
     }
-    return new Values(new Snapshot(layers, stage, this.#filters, report), (read) => this.#remember(read))
+    return new Values(new Snapshot(layers, { stage, stages: this.stages, filters: this.#filters, report }), this.usage)
   }
 
-  #remember(read: PastRead): void {
-    const id = lookupId(read.key, read.options)
-    if (this.reads.size < MAX_KEYS || this.reads.has(id)) this.reads.set(id, read)
+  #warnIfLoading(): void {
     for (const { name } of this.loading) {
       this.problems.report(
         'CONFIG_NOT_READY',

@@ -41,7 +41,7 @@ function malformed(cause: string, remedy: string): ScopelensError {
   return new ScopelensError('INVALID_EXCLUSION', `${cause}. ${remedy}.`)
 }
 
-export function parseExpression(expression: string): Condition[] {
+function parseExpression(expression: string): Condition[] {
   const parts = expression.split(';').filter((part) => part.trim() !== '')
   return (parts.length > 0 ? parts : ['']).map((part) => {
     const [key = '', operator, value = '', ...more] = part.split(/(==|!=)/).map((piece) => piece.trim())

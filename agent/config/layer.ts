@@ -52,7 +52,9 @@ export function findMatches(layers: readonly Layer[], forms: readonly string[]):
   const matches: Match[] = []
   for (const layer of layers) {
     for (const { form, names } of spelled) {
-      for (const name of layer.variables ? names : [form]) {
+      // Mounted secrets are commonly named in lower case: api_key for apiKey.
+      const spellings = layer.secret ? [...names, ...names.map((name) => name.toLowerCase())] : names
+      for (const name of layer.variables ? spellings : [form]) {
         const entry = layer.entries.get(name)
         if (entry && !matches.some((match) => match.entry === entry)) matches.push({ layer, entry, form })
       }

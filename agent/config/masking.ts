@@ -28,10 +28,17 @@ export class Masking {
   }
 
   isSecret({ key, masked, matches }: Pick<Resolution, 'key' | 'masked' | 'matches'>): boolean {
-    if (masked || isSecretName(key) || this.#ingredients.has(key)) return true
-    return matches.some(
-      ({ layer, entry }) => layer.secret || isSecretName(entry.key) || this.#ingredients.has(entry.key),
+    return (
+      masked ||
+      this.#hasSecretName(key) ||
+      matches.some(({ layer, entry }) => layer.secret || this.#hasSecretName(entry.key))
     )
+  }
+
+  #hasSecretName(key: string): boolean {
+    const stage = this.#snapshot.stages.find((each) => key.endsWith(`_${each.toUpperCase()}`))
+    const name = stage ? key.slice(0, -stage.length - 1) : this.#snapshot.withoutStage(key)
+    return isSecretName(name) || this.#ingredients.has(name) || this.#ingredients.has(key)
   }
 
   /** The value, with whatever is secret in it masked. */
@@ -62,7 +69,7 @@ export class Masking {
     const spans: Span[] = findPasswords(text).filter(([start, end]) => !/^\$\{[\w.-]+\}$/.test(text.slice(start, end)))
     let covered = 0
     for (const { index, 0: opening, 1: name = '' } of text.matchAll(/\$\{([^:{}]+):/g)) {
-      if (index < covered || !(isSecretName(name) || this.#ingredients.has(name.trim()))) continue
+      if (index < covered || !this.#hasSecretName(name.trim())) continue
       covered = closePlaceholder(text, index + 2)?.close ?? text.length
       spans.push([index + opening.length, covered])
     }
@@ -71,7 +78,7 @@ export class Masking {
 
   #filterMasks(text: string, key: string): boolean {
     try {
-      return this.#snapshot.filters.some((filter) => filter.mask?.(text, key))
+      return this.#snapshot.filters.some((filter) => filter.mask?.(text, this.#snapshot.withoutStage(key)))
     } catch {
       return true
     }

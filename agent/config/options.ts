@@ -1,5 +1,6 @@
 import type { Duration } from '../context/duration.ts'
 import { ScopelensError } from '../context/errors.ts'
+import type { ResourceLoader } from './resource.ts'
 
 /**
  * Values from somewhere else, such as a database.
@@ -51,6 +52,8 @@ export interface ConfigOptions<Custom extends string = string> {
   stages?: readonly Custom[]
   sources?: readonly ConfigSource[]
   filters?: readonly ConfigFilter[]
+  /** Resource loaders, by scheme in lower case. */
+  loaders?: Readonly<Record<string, ResourceLoader>>
   /** Follow edits to files. A duration sets how often they are checked. */
   watch?: boolean | Duration
   /** Receives each warning once, in place of `process.emitWarning`. */
@@ -80,6 +83,10 @@ const RULES: Record<keyof ConfigOptions, [test: (value: unknown) => boolean, wan
   stages: [listOf((item) => typeof item === 'string' && /^[\w-]+$/.test(item)), 'a list of one-word names'],
   sources: [listOf(isSource), 'a list of { name, load, ordinal? }'],
   filters: [listOf(isFilter), 'a list of { rewrite?, mask? }'],
+  loaders: [
+    (value) => isObject(value) && Object.values(value).every((loader) => typeof loader === 'function'),
+    'functions by scheme',
+  ],
   watch: [(value) => ['boolean', 'number', 'string'].includes(typeof value), 'true, false or a duration'],
   onProblem: [(value) => typeof value === 'function', 'a function'],
 }

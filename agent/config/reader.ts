@@ -1,3 +1,4 @@
+import { bind } from './bind.ts'
 import type { ConfigReader, Read, ReadOptions } from './config.ts'
 import { explain } from './explain.ts'
 import { BOOLEAN, DURATION, LIST, NUMBER, TEXT, type ValueType } from './value-types.ts'
@@ -22,6 +23,12 @@ export function createReader(valuesFor: (key?: string) => Values): ConfigReader<
     list: ((key: string, options?: Options) => list(key, options)?.slice()) as ConfigReader['list'],
     convert: <T>(key: string, converter: (text: string) => T, options?: Options): T =>
       valuesFor(key).read(key, { wanted: 'accepted by its converter', parse: (text) => converter(text) }, options) as T,
+    bind(prefix, schema) {
+      const values = valuesFor()
+      const bound = bind(values.snapshot, prefix, schema, (key) => valuesFor(key).read(key, TEXT, undefined))
+      values.usage.bound(prefix, schema)
+      return bound
+    },
     explain: (key, options) => explain(valuesFor().snapshot, key, options),
   }
 }

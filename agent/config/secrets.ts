@@ -4,6 +4,8 @@ export const MASK = '********'
 const ANYWHERE = /passw(?:or)?d|passphrase|secret|credential|(?:api|private|access|signing|encryption|master)key/
 const WORD = /^(?:pass|pwd|pw|jwt|salt|pepper|authorization|bearer|cvv|cvc|otp|totp|\w*tokens?)$/
 const LAST_WORD = /^(?:auth|cookies?|pin|dsn)$/
+const ABOUT_A_SECRET =
+  /(?:^| )(?:ttl|timeout|lifetime|expiry|length|rounds|count|enabled|token (?:url|uri|endpoint|type))$/
 const HARMLESS_KEY = /^(?:public|primary|foreign|sort|cache|partition|message|row|by)$/
 
 /** Whether a key or field name suggests a secret: `db.password`, `STRIPE_KEY`, `accessToken`. */
@@ -13,6 +15,7 @@ export function isSecretName(name: string): boolean {
     .toLowerCase()
     .split(/[^a-z]+/)
     .filter(Boolean)
+  if (ABOUT_A_SECRET.test(words.join(' '))) return false
   if (ANYWHERE.test(words.join('')) || LAST_WORD.test(words.at(-1) ?? '')) return true
   return words.some(
     (word, at) => WORD.test(word) || (at > 0 && /^keys?$/.test(word) && !HARMLESS_KEY.test(words[at - 1] ?? '')),
@@ -24,6 +27,7 @@ const PARAMETER_VALUE = /"[^"]*"|'[^']*'|[^&;\s]*/y
 
 /** Where a text holds passwords, as `[start, end]` pairs that may overlap. */
 export function findPasswords(text: string): [start: number, end: number][] {
+  if (text.includes('PRIVATE KEY-----')) return [[0, text.length]]
   const spans: [number, number][] = []
   // People paste passwords unescaped, so one runs to the last @ of its URL and may hold / # ? or @.
   for (const url of text.matchAll(/:\/\/(?:(?!:\/\/)\S){1,4096}/g)) {
@@ -54,7 +58,7 @@ export function maskSpans(text: string, spans: readonly (readonly [number, numbe
   return shown + text.slice(Math.max(read, 0))
 }
 
-/** Masks `user:password@` in URLs, and secret parameters of query and connection strings. */
+/** Masks `user:password@` in URLs, secret parameters of query and connection strings, and PEM private keys. */
 export function maskUrlPasswords(text: string): string {
-  return text.includes('@') || text.includes('=') ? maskSpans(text, findPasswords(text)) : text
+  return /[@=]|KEY-----/.test(text) ? maskSpans(text, findPasswords(text)) : text
 }

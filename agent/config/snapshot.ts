@@ -27,22 +27,31 @@ export interface Resolution {
   readonly masked: boolean
 }
 
+export interface SnapshotSettings {
+  /** Missing while the stage itself is being looked up. */
+  readonly stage?: string
+  readonly stages: readonly string[]
+  readonly filters: readonly ConfigFilter[]
+  readonly report: Report
+}
+
 /** Lookup over layers that never change, so each answer is worked out once. */
 export class Snapshot {
   /** In winning order. */
   readonly layers: readonly Layer[]
-  /** `undefined` while the stage itself is being looked up. */
   readonly stage: string | undefined
   readonly filters: readonly ConfigFilter[]
+  readonly stages: readonly string[]
   readonly #report: Report
   readonly #resolved = new Map<string, Resolution>()
   readonly #chain: { key: string; match: Match }[] = []
 
   /** Among `layers` of one ordinal, the later wins. */
-  constructor(layers: readonly Layer[], stage: string | undefined, filters: readonly ConfigFilter[], report: Report) {
+  constructor(layers: readonly Layer[], { stage, stages, filters, report }: SnapshotSettings) {
     this.layers = layers.toReversed().sort((a, b) => b.ordinal - a.ordinal)
     this.stage = stage
     this.filters = filters
+    this.stages = stages
     this.#report = report
   }
 
@@ -71,6 +80,12 @@ export class Snapshot {
     return options?.strict ? forms.slice(0, 1) : forms
   }
 
+  /** The key without the suffix of any stage. */
+  withoutStage(key: string): string {
+    const dot = key.lastIndexOf('.')
+    return dot > 0 && this.stages.includes(key.slice(dot + 1)) ? key.slice(0, dot) : key
+  }
+
   /** The keys of every source but the environment, as they are spelled there. */
   listedKeys(): Set<string> {
     return new Set(this.layers.flatMap((layer) => (layer.unlisted ? [] : [...layer.entries.keys()])))
@@ -89,11 +104,11 @@ export class Snapshot {
         checkGrowth(key, grown)
         return expansion
       })
-      const filtered = expansions.map(({ text }) => this.#filter(text, key, match))
+      const filtered = expansions.map(({ text }) => this.#filter(text, this.withoutStage(key), match))
       const texts = filtered.map(({ text }) => text)
       const value = (entry.items ? joinList(texts) : texts[0]) ?? ''
       return {
-        value: value.trim() === '' && (value === '' || layer.unlisted) ? undefined : value,
+        value: value === '' ? undefined : value,
         items: entry.items && texts,
         expansions,
         masked: filtered.some(({ masked }) => masked),
@@ -126,7 +141,9 @@ export class Snapshot {
     for (const { key: name, outcome } of expansion.substitutions) {
       if (outcome !== 'unknown') continue
       // In a password, what looks like a placeholder is likely a part of the password.
-      const placeholder = isSecretName(key) ? 'a placeholder' : `\${${name}}`
+      const hidden =
+        isSecretName(this.withoutStage(key)) || this.#chain.at(-1)?.match.layer.secret || !/^[\w.-]+$/.test(name)
+      const placeholder = hidden ? 'a placeholder' : `\${${name}}`
       this.#report(
         'CONFIG_UNKNOWN_PLACEHOLDER',
         `"${key}" (${place}) holds ${placeholder}, which names no key and stays as written. Set that key, add a fallback as in \${name:fallback}, or write $\${ for the plain text.`,

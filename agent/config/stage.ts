@@ -1,4 +1,5 @@
 import { ScopelensError } from '../context/errors.ts'
+import type { Layer } from './layer.ts'
 
 const BUILT_IN = ['UnitTest', 'Development', 'SystemTest', 'IntegrationTest', 'Staging', 'Production'] as const
 
@@ -41,6 +42,15 @@ export function requireStage(stages: readonly string[], name: string, place: str
     'UNKNOWN_STAGE',
     `${place} names the stage ${JSON.stringify(name)}, which is unknown. Use one of ${stages.join(', ')}, or add it with createConfig({ stages }).`,
   )
+}
+
+/** Lets the stage's key, too, be written in any letter case. */
+export function withStageKey(layer: Layer): Layer {
+  if (layer.entries.has(STAGE_KEY)) return layer
+  for (const [key, entry] of layer.entries) {
+    if (key.toUpperCase() === STAGE_KEY) return { ...layer, entries: new Map(layer.entries).set(STAGE_KEY, entry) }
+  }
+  return layer
 }
 
 export function chooseStage(stages: readonly string[], read: (key: string) => StageSetting): StageChoice {

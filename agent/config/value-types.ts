@@ -42,7 +42,7 @@ export const DURATION: ValueType<number> = {
 export const LIST: ValueType<readonly string[]> = { wanted: 'a list', parse: (text, items) => items ?? splitList(text) }
 
 /** Splits at commas and drops empty items. A backslash escapes only a comma or a backslash, so paths survive. */
-export function splitList(text: string): string[] {
+function splitList(text: string): string[] {
   const items = ['']
   for (const piece of text.split(/(\\[\\,]|,)/)) {
     if (piece === ',') items.push('')

@@ -2,14 +2,8 @@ import { ScopelensError } from '../context/errors.ts'
 import type { ReadOptions } from './config.ts'
 import { readValue } from './read-value.ts'
 import { lookupId, MAX_KEYS, type Snapshot } from './snapshot.ts'
+import type { Usage } from './usage.ts'
 import type { ValueType } from './value-types.ts'
-
-/** The latest way in which the app read a key. */
-export interface PastRead {
-  readonly key: string
-  readonly type: ValueType<unknown>
-  readonly options: ReadOptions<unknown>
-}
 
 interface Cached {
   readonly type: ValueType<unknown>
@@ -22,12 +16,12 @@ interface Cached {
 /** The typed values of one snapshot. A repeated read costs one map lookup. */
 export class Values {
   readonly snapshot: Snapshot
+  readonly usage: Usage
   readonly #cache = new Map<string, Cached>()
-  readonly #onFirstRead: (read: PastRead) => void
 
-  constructor(snapshot: Snapshot, onFirstRead: (read: PastRead) => void) {
+  constructor(snapshot: Snapshot, usage: Usage) {
     this.snapshot = snapshot
-    this.#onFirstRead = onFirstRead
+    this.usage = usage
   }
 
   read<T>(key: string, type: ValueType<T>, options: ReadOptions<unknown> | undefined): T | undefined {
@@ -45,7 +39,7 @@ export class Values {
         "A config read takes a key and an options object. Write it as config.get('db.url', { default: '...' }).",
       )
     }
-    this.#onFirstRead({ key, type, options: { ...options } })
+    this.usage.read({ key, type, options: { ...options } })
     const value = readValue(this.snapshot, key, type, options)
     const isSet = this.snapshot.resolve(key, options).value !== undefined
     if (this.#cache.size >= MAX_KEYS) this.#cache.clear()

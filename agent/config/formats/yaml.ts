@@ -65,7 +65,8 @@ function shapesOf(
       const key = follow(pair.key)
       const line = lineOf(pair.key)
       if (!yaml.isScalar(key)) throw syntaxError(file, line, 'a key is not plain text', 'Quote it')
-      const name = key.source ?? String(key.value)
+      const written = key.source ?? String(key.value)
+      const name = key.type === 'PLAIN' ? written.replace(/^export +(?=\S+$)/, '') : written
       if (own.has(name)) throw syntaxError(file, line, `the key "${name}" is there twice`, 'Keep one')
       if (name !== '<<' || key.type !== 'PLAIN') {
         own.set(name, [name, pair.value, line])
