@@ -10,8 +10,9 @@
  */
 export interface Store {
   /**
-   * Takes the lock, if one is asked for, then reads the records and marks all of them as used. An owner that holds the
-   * lock already gets it at once, and frees it once. Marking never moves `lastAccess` back.
+   * Takes the lock, if one is asked for, then reads the records. It marks the root, the window and the conversation as
+   * used, but not the window's children, and never moves `lastAccess` back. An owner that holds the lock already gets
+   * it at once, and frees it once.
    */
   load(query: LoadQuery): Promise<LoadResult>
   /** Applies all of the changes and frees the locks in `release`, or does nothing and says why. */
@@ -84,6 +85,7 @@ export interface StoredRecord {
 /** Records that left a session together, children before their parents. */
 export interface Removal {
   readonly session: string
+  readonly space: string
   readonly user?: string | undefined
   /** `expired`, `evicted`, or the reason that a commit gave. */
   readonly reason: string

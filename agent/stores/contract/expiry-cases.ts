@@ -7,7 +7,7 @@ const IDLE = T0 + TIMEOUT
 const ALL_IDLE = T0 + 1000 * TIMEOUT
 
 export const expiryCases: Cases = {
-  async 'marks what it loads as used, and shows the time from before'(probe) {
+  async "marks what it loads as used, except a window's children, and shows the time from before"(probe) {
     await probe.seed(
       create('w1'),
       create('n1', { parent: 'w1' }),
@@ -20,8 +20,8 @@ export const expiryCases: Cases = {
       assert.equal(lastAccess, T0)
     await probe.load({ ...query, now: T0 + 3 })
     await probe.load({ ...query, now: T0 + 20, peek: true })
-    for (const key of [ROOT, 'w1', 'n1', 'c1', 'c2']) assert.equal((await probe.record(key)).lastAccess, T0 + 9)
-    assert.equal((await probe.record('c3')).lastAccess, T0)
+    for (const key of [ROOT, 'w1', 'c1', 'c2']) assert.equal((await probe.record(key)).lastAccess, T0 + 9)
+    for (const key of ['n1', 'c3']) assert.equal((await probe.record(key)).lastAccess, T0)
   },
 
   async 'marks written and unlocked records as used, with their ancestors'(probe) {
@@ -69,6 +69,12 @@ export const expiryCases: Cases = {
     assert.deepEqual(removals(await probe.store.sweep(IDLE + 10, 10)), ['c2 expired'])
     assert.deepEqual(removals(await probe.store.sweep(ALL_IDLE, 10)), ['session expired'])
     assert.equal(await probe.store.read(probe.session), undefined)
+  },
+
+  async 'names the session, space and user of what it removes'(probe) {
+    await probe.apply({ space: 'tokens', user: 'ann', writes: [create(ROOT)] })
+    const [removal] = await probe.store.sweep(ALL_IDLE, 10)
+    assert.deepEqual([removal?.session, removal?.space, removal?.user], [probe.session, 'tokens', 'ann'])
   },
 
   async 'follows a timeout that was shortened, or has no end'(probe) {

@@ -162,7 +162,7 @@ export class MemoryEngine implements Store {
   }
 
   #attempt(query: LoadQuery, removed: Removal[], waiter?: Waiter): Attempt {
-    const { session, token, conversation, now } = query
+    const { session, token, window, conversation, now } = query
     const slot = this.#table.get(session)
     if (token !== undefined && !slot?.tree.tokens.includes(token)) return { status: 'missing', removed }
     const nodes = slot ? this.#collect(slot, query, removed) : []
@@ -179,7 +179,7 @@ export class MemoryEngine implements Store {
     }
     const records = nodes.map(snapshot)
     if (slot && tree && !query.peek) {
-      for (const node of nodes) if (node.lastAccess < now) node.lastAccess = now
+      for (const node of nodes) if (!node.above || node.key === window || node.key === conversation) markUsed(node, now)
       this.#table.markUsed(slot)
       this.#observer?.used(session)
     }

@@ -134,7 +134,7 @@ export class SessionTree {
       this.bytes -= recordBytes(removed)
       if (node.key !== ROOT) this.#remember(removed.key, reason)
     }
-    return { session: this.id, user: this.user, reason, records: nodes.map(snapshot) }
+    return { session: this.id, space: this.space, user: this.user, reason, records: nodes.map(snapshot) }
   }
 
   whyGone(key: string): string {

@@ -16,7 +16,7 @@ export type WireRecord = [
   ...entries: (string | number)[],
 ]
 
-export type WireRemoval = [session: string, user: string | null, reason: string, records: WireRecord[]]
+export type WireRemoval = [session: string, space: string, user: string | null, reason: string, records: WireRecord[]]
 
 type WireCommitResult =
   | Exclude<CommitResult, { status: 'committed' | 'conflict' }>
@@ -91,6 +91,6 @@ export function decodeRecord(wire: WireRecord): StoredRecord {
   return { key, parent: parent ?? undefined, epoch, group, meta, timeout: decodeTimeout(timeout), lastAccess, entries }
 }
 
-export function decodeRemoval([session, user, reason, records]: WireRemoval): Removal {
-  return { session, user: user ?? undefined, reason, records: records.map(decodeRecord) }
+export function decodeRemoval([session, space, user, reason, records]: WireRemoval): Removal {
+  return { session, space, user: user ?? undefined, reason, records: records.map(decodeRecord) }
 }

@@ -63,9 +63,9 @@ elseif owner then
 end
 
 local records = {}
-for i, node in ipairs(found) do
-  records[i] = encode(node)
-  if not peek and tonumber(node.last) < moment then node.last = now save(node) end
+for i, node in ipairs(found) do records[i] = encode(node) end
+if not peek then
+  for _, key in ipairs(wanted) do markUsed(get(key), now) end
 end
 local user, shape, keys = 'null', 'null', ''
 if session then

@@ -97,7 +97,8 @@ local function remove(top, reason, callId)
     records[#records + 1] = encode(list[i])
     justEnded[list[i].key] = reason
   end
-  removed[#removed + 1] = '["' .. id .. '",' .. session.user .. ',' .. reason .. ',[' .. concat(records, ',') .. ']]'
+  removed[#removed + 1] = '["' .. id .. '",' .. session.space .. ',' .. session.user .. ',' .. reason .. ',['
+    .. concat(records, ',') .. ']]'
   if top.key == ROOT then
     dropped, session, nodes, pending = session, nil, {}, {}
     return
