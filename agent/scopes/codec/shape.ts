@@ -1,0 +1,54 @@
+import type { Definition } from '../definition.ts'
+
+/** An instance as its constructor left it. */
+export interface Shape {
+  /** The fields to store. */
+  readonly fields: readonly string[]
+  /** What the constructor makes afresh each time: functions by their value, getters and transient fields as `true`. */
+  readonly rebuilt: ReadonlyMap<string, unknown> | undefined
+}
+
+export function isCollection(value: object): value is Map<unknown, unknown> | Set<unknown> | unknown[] {
+  return Array.isArray(value) || value instanceof Map || value instanceof Set
+}
+
+/** An object's own enumerable keys, without an array's indexes. */
+export function fieldNames(instance: object): string[] {
+  const keys = Object.keys(instance)
+  return Array.isArray(instance) ? keys.filter((key) => !/^\d+$/.test(key)) : keys
+}
+
+export function shapeOf(instance: object, { transient }: Definition): Shape {
+  const fields: string[] = []
+  let rebuilt = transient && new Map<string, unknown>(transient.map((key) => [key, true]))
+  for (const key of fieldNames(instance)) {
+    if (rebuilt?.has(key)) continue
+    const property = Object.getOwnPropertyDescriptor(instance, key) as PropertyDescriptor
+    if ('value' in property && typeof property.value !== 'function') {
+      fields.push(key)
+    } else {
+      rebuilt ??= new Map()
+      rebuilt.set(key, property.value ?? true)
+    }
+  }
+  return { fields, rebuilt }
+}
+
+/** The fields to store. One that was deleted is there as `undefined`, or its default would come back. */
+export function fieldsOf(instance: object, shape: Shape | undefined): Record<string, unknown> {
+  const fields: Record<string, unknown> = {}
+  for (const key of fieldNames(instance)) {
+    const rebuilt = shape?.rebuilt?.get(key)
+    if (rebuilt === true) continue
+    const value: unknown = Reflect.get(instance, key)
+    if (rebuilt === undefined || rebuilt !== value) setField(fields, key, value)
+  }
+  for (const key of shape?.fields ?? []) if (!Object.hasOwn(fields, key)) setField(fields, key, undefined)
+  return fields
+}
+
+/** Assigns, but takes `__proto__` as a plain name. */
+export function setField(target: object, key: string, value: unknown): void {
+  if (key !== '__proto__') Reflect.set(target, key, value)
+  else Object.defineProperty(target, key, { value, writable: true, enumerable: true, configurable: true })
+}

@@ -1,0 +1,128 @@
+import type { RecordEnding } from '../stores/store.ts'
+import type { Bag, Departure } from './bag.ts'
+import type { Definition } from './definition.ts'
+import type { Slot } from './slot.ts'
+import type { UnitOfWork } from './unit-of-work.ts'
+
+export interface PlannedEntry {
+  readonly name: string
+  /** Absent when the entry is deleted. */
+  readonly slot: Slot | undefined
+  /** The stored instance that this write deletes or replaces. */
+  replaces: Departure | undefined
+  data: string | null
+  expected: number | null
+  /** A new instance that the request only read. It gives way to any other write, and is no loss if it is not stored. */
+  readonly pristine: boolean
+}
+
+export interface PlannedRecord {
+  readonly bag: Bag
+  readonly key: string
+  entries: PlannedEntry[]
+  /** Whether it holds a change that the app made. */
+  readonly essential: boolean
+}
+
+export interface CommitPlan {
+  readonly unit: UnitOfWork
+  records: PlannedRecord[]
+  readonly endings: readonly RecordEnding[]
+  readonly login: string | undefined
+  /** Without a change of the app's, a commit that fails is no reason to fail the request. */
+  readonly essential: boolean
+}
+
+/** Encodes what was touched and lists what changed: in the whole unit, or under one lock's bag. */
+export function planCommit(unit: UnitOfWork, under?: Bag): CommitPlan | undefined {
+  const included = (bag: Bag): boolean => under === undefined || bag.top === under
+  const bags = [...unit.bags.values()].filter(included)
+  const entries = encodeBags(bags)
+  const login = under === undefined ? unit.login : undefined
+  const planned = new Map<Bag, PlannedRecord>()
+  const plan = (bag: Bag, essential: boolean): void => {
+    // A new record needs its parent, which may have nothing of its own to store.
+    if (bag.epoch === undefined && bag.parent !== undefined && bag.parent.epoch === undefined) {
+      if (!planned.has(bag.parent)) plan(bag.parent, false)
+    }
+    planned.set(bag, { bag, key: bag.key as string, entries: entries.get(bag) ?? [], essential })
+  }
+  for (const bag of bags) {
+    const own = entries.get(bag) ?? []
+    const essential =
+      own.some((entry) => !entry.pristine) ||
+      bag.headerChange === 'app' ||
+      (bag.scope === 'session' && login !== undefined) ||
+      (bag.required && bag.epoch === undefined && bag.scope !== 'named')
+    if (essential || needsUpkeep(bag, own)) plan(bag, essential)
+  }
+  const ended = unit.retired.filter((bag) => bag.ended && !bag.removed && bag.epoch !== undefined && included(bag))
+  if (planned.size === 0 && ended.length === 0) return undefined
+  const records = [...planned.values()]
+  return {
+    unit,
+    records,
+    endings: ended.map(({ key, epoch, ended }) => ({ key: key as string, epoch, reason: ended as string })),
+    login,
+    essential: ended.length > 0 || records.some((record) => record.essential),
+  }
+}
+
+function needsUpkeep(bag: Bag, pristine: readonly PlannedEntry[]): boolean {
+  if (bag.epoch !== undefined) return pristine.length > 0 || bag.headerChange !== undefined
+  return bag.required || pristine.some(({ slot, data }) => slot !== undefined && !isReproducible(slot, data))
+}
+
+function encodeBags(bags: readonly Bag[]): Map<Bag, PlannedEntry[]> {
+  const planned = new Map<Bag, PlannedEntry[]>()
+  const add = (bag: Bag, entry: PlannedEntry | undefined): void => {
+    if (entry === undefined) return
+    const list = planned.get(bag)
+    if (list === undefined) planned.set(bag, [entry])
+    else list.push(entry)
+  }
+  for (const last of [false, true]) {
+    for (const bag of bags) {
+      for (const slot of bag.slots.values()) if (!!slot.definition.state?.last === last) add(bag, planSlot(slot))
+    }
+  }
+  for (const bag of bags) {
+    for (const [name, replaces] of bag.dropped ?? []) {
+      if (bag.slots.has(name)) continue
+      add(bag, { name, slot: undefined, replaces, data: null, expected: replaces.entry?.version ?? 0, pristine: false })
+    }
+  }
+  return planned
+}
+
+function planSlot(slot: Slot): PlannedEntry | undefined {
+  const { name, onConflict } = slot.definition
+  const data = slot.encode()
+  const unchanged = data === slot.baseline
+  if (unchanged && slot.entry !== undefined) return undefined
+  const replaces = slot.bag.dropped?.get(name)
+  const pristine = unchanged && replaces === undefined
+  const expected = onConflict === 'overwrite' && !pristine ? null : ((slot.entry ?? replaces?.entry)?.version ?? 0)
+  return { name, slot, replaces, data, expected, pristine }
+}
+
+/** The encoding that every new instance has had so far, or `null` once two have differed. */
+const defaults = new WeakMap<Definition, string | null>()
+
+/** An ISO date, or the digits of a time in seconds or milliseconds: equal in two instances made at once. */
+const TIMESTAMP = /\d{4}-\d\d-\d\d|\d{10}/
+
+/**
+ * Whether the next request would make the very same instance. Then merely reading it need not start a session or a
+ * window. One with a random token, a time or callbacks has to be kept.
+ */
+function isReproducible(slot: Slot, data: string | null): boolean {
+  const { definition } = slot
+  if (definition.onCreate || definition.onDestroy || data === null) return false
+  if (!defaults.has(definition)) {
+    defaults.set(definition, TIMESTAMP.test(data) ? null : slot.sibling(undefined).encode())
+  }
+  if (defaults.get(definition) === data) return true
+  defaults.set(definition, null)
+  return false
+}

@@ -1,0 +1,35 @@
+import type { UnitOfWork } from './unit-of-work.ts'
+
+/** Renews the locks of an agent's running requests, with one timer that runs only while there are any. */
+export class LeaseKeeper {
+  readonly #holders = new Set<UnitOfWork>()
+  readonly #lease: number
+  #timer: NodeJS.Timeout | undefined
+
+  constructor(lease: number) {
+    this.#lease = lease
+  }
+
+  add(unit: UnitOfWork): void {
+    this.#holders.add(unit)
+    this.#timer ??= setInterval(() => this.#renew(), this.#lease / 3).unref()
+  }
+
+  remove(unit: UnitOfWork): void {
+    this.#holders.delete(unit)
+  }
+
+  stop(): void {
+    clearInterval(this.#timer)
+    this.#timer = undefined
+  }
+
+  #renew(): void {
+    if (this.#holders.size === 0) this.stop()
+    for (const { store, sessionId, context, held } of this.#holders) {
+      if (sessionId === undefined) continue
+      // A renewal that fails needs no handling here: the fencing check at commit tells whether the lock was lost.
+      store.renew({ session: sessionId, owner: context.id, locks: [...held.keys()] }, this.#lease).catch(() => {})
+    }
+  }
+}

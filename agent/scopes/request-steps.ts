@@ -1,0 +1,132 @@
+import { ScopelensError } from '../context/errors.ts'
+import { ROOT } from '../stores/store.ts'
+import { sendPlan } from './commit.ts'
+import { type CommitPlan, planCommit } from './commit-plan.ts'
+import { describeBean } from './definition.ts'
+import { type LockMode, loadSession } from './load.ts'
+import { type RequestContext, readOnly } from './request-context.ts'
+import { conversationGone } from './state-errors.ts'
+import type { UnitOfWork } from './unit-of-work.ts'
+
+/**
+ * Loads what the request needs and runs the modules' hooks. It gives no promise when there is nothing to wait for.
+ * Call it inside the context; a throw or a rejection means that the handler must not run.
+ */
+export function openRequest(context: RequestContext, id: unknown, mode: LockMode): Promise<void> | undefined {
+  const { runtime, http } = context
+  context.readOnly = mode === 'read-only'
+  if (!context.quiet && runtime.events.wants('request:started')) {
+    runtime.events.emit('request:started', { method: http?.incoming.method, path: http?.path }, context)
+  }
+  try {
+    if (runtime.closed) {
+      const message = 'The agent is closed and takes no more requests. Try again on another process.'
+      throw new ScopelensError('AGENT_CLOSED', message, { status: 503, headers: { 'Retry-After': '1' } })
+    }
+    for (const hook of runtime.hooks.opening) hook(context)
+  } catch (error) {
+    // Nothing was loaded, so an error page must not take the session for empty and start another.
+    if (context.unit.sessionId !== undefined) context.unit.refusal = () => error as Error
+    throw error
+  }
+  if (context.unit.sessionId === undefined && id === undefined) return runLoadedHooks(context, 0)
+  return load(context, id, mode)
+}
+
+async function load(context: RequestContext, id: unknown, mode: LockMode): Promise<void> {
+  try {
+    if (context.unit.sessionId === undefined) throw conversationGone('unknown')
+    await loadSession(context, id, mode)
+  } catch (error) {
+    // With the store down, a request that names no conversation is served, until it touches the session.
+    const needsNoState = id === undefined && (error as ScopelensError).code === 'STORE_UNAVAILABLE'
+    if (!needsNoState || mode === 'session' || mode === 'window' || !context.http) {
+      await Promise.resolve()
+        .then(() => runLoadedHooks(context, 0))
+        .catch(() => undefined)
+      throw error
+    }
+  }
+  const hooks = runLoadedHooks(context, 0)
+  if (hooks !== undefined) await hooks
+}
+
+function runLoadedHooks(context: RequestContext, from: number): Promise<void> | undefined {
+  const { hooks, events } = context.runtime
+  for (let index = from; index < hooks.loaded.length; index += 1) {
+    const pending = hooks.loaded[index]?.(context)
+    if (pending !== undefined) return pending.then(() => runLoadedHooks(context, index + 1))
+  }
+  if (!context.quiet) events.emit('request:loaded', {}, context)
+  return undefined
+}
+
+/**
+ * Stores the request's changes, or discards them, and frees its locks. Changes are encoded before it returns, unless
+ * a `withLock` is committing. It gives no promise when there is nothing to wait for. Call it inside the context.
+ */
+export function commitRequest(context: RequestContext, keep: boolean): Promise<void> | undefined {
+  if (context.phase !== 'running') return undefined
+  const busy = context.units.find(({ committing }) => committing !== undefined)
+  if (busy !== undefined)
+    return context.keepOpenFor(Promise.resolve(busy.committing).then(() => commitRequest(context, keep)))
+  let plans: CommitPlan[] = []
+  let failure: { error: unknown } | undefined
+  try {
+    if (keep) plans = planRequest(context)
+  } catch (error) {
+    failure = { error }
+  }
+  context.phase = 'committed'
+  if (plans.length > 0 || failure !== undefined || context.endings !== undefined) {
+    return context.keepOpenFor(finish(context, plans, keep, failure))
+  }
+  if (keep) context.outcome = 'committed'
+  for (const unit of context.units) if (unit.held.size > 0) unit.unlock(leaveRequestLocks(unit))
+  return undefined
+}
+
+function planRequest(context: RequestContext): CommitPlan[] {
+  for (const hook of context.runtime.hooks.committing) hook(context)
+  const plans: CommitPlan[] = []
+  for (const unit of context.units) {
+    if (unit.bags.size === 0 && unit.retired.length === 0) continue
+    // A session that was ended is dealt with already, and a run has none unless it joins or starts one.
+    if (unit.retired.some(({ key }) => key === ROOT)) continue
+    if (!context.http && unit.sessionId === undefined && !unit.bags.get(ROOT)?.required) continue
+    const plan = planCommit(unit)
+    if (plan?.essential && context.readOnly) throw readOnly(firstChangeIn(plan))
+    if (plan !== undefined && !context.readOnly) plans.push(plan)
+  }
+  return plans
+}
+
+function firstChangeIn({ records }: CommitPlan): string {
+  const entry = records.flatMap(({ entries }) => entries).find(({ pristine }) => !pristine)
+  return entry === undefined ? 'The handler' : describeBean(entry.name)
+}
+
+async function finish(
+  context: RequestContext,
+  plans: readonly CommitPlan[],
+  keep: boolean,
+  failure: { error: unknown } | undefined,
+): Promise<void> {
+  const releases = new Map(context.units.map((unit) => [unit, leaveRequestLocks(unit)]))
+  try {
+    if (context.endings !== undefined) await Promise.all(context.endings)
+    if (failure !== undefined) throw failure.error
+    for (const plan of plans) await sendPlan(plan, releases.get(plan.unit) ?? [])
+    if (keep) context.outcome = 'committed'
+  } catch (error) {
+    context.error = error
+    throw error
+  } finally {
+    for (const [unit, locks] of releases) unit.unlock(locks.filter((lock) => unit.held.has(lock)))
+  }
+}
+
+/** The locks taken for the request as a whole, less those that a running `withLock` still relies on. */
+function leaveRequestLocks(unit: UnitOfWork): string[] {
+  return unit.leave(unit.requestLocks.splice(0))
+}
