@@ -1,0 +1,21 @@
+import { ScopelensError } from '../context/errors.ts'
+import type { Reply } from '../context/runtime.ts'
+
+/** Headers that describe the response that was replaced, or would act on it. */
+export const STALE_HEADERS =
+  /^(?:content-(?!security-policy).*|location|refresh|set-cookie|etag|last-modified|expires|cache-control|transfer-encoding|accept-ranges|hx-.*)$/
+
+/** The answer for an error that no error handler of the app's can take. A server fault's message stays in the log. */
+export function errorReply(error: unknown): Reply & { body: string } {
+  const known = error instanceof ScopelensError ? error : undefined
+  const body = {
+    code: known?.code ?? 'INTERNAL_ERROR',
+    reason: known?.reason,
+    message: known?.expose ? known.message : 'The request could not be completed. Try again.',
+  }
+  return {
+    status: known?.status ?? 500,
+    headers: { ...known?.headers, 'Content-Type': 'application/json; charset=utf-8', 'Cache-Control': 'no-store' },
+    body: JSON.stringify(body),
+  }
+}
