@@ -1,8 +1,10 @@
 import type { IncomingMessage, ServerResponse } from 'node:http'
 import type { Agent } from '../agent.ts'
+import type { Guard } from '../context/guard.ts'
 import type { IncomingRequest } from '../context/http-request.ts'
 import { type HttpOptions, Lifecycle } from '../http/lifecycle.ts'
 import { followNodeResponse, gateNodeResponse, sendNodeReply } from '../http/node-response.ts'
+import { routeGuard } from '../http/route-guard.ts'
 
 export type { HttpOptions }
 
@@ -84,5 +86,18 @@ export function middleware(
     const loading = exchange.load()
     if (loading === undefined) proceed()
     else loading.then(proceed, proceed)
+  }
+}
+
+/**
+ * Lets a request pass only if every guard does. A refusal goes to the error handlers.
+ *
+ * @example
+ * app.get('/admin', guard(adminOnly), showAdmin)
+ */
+export function guard(...guards: Guard[]): (request: IncomingMessage, response: ServerResponse, next: Next) => void {
+  const check = routeGuard(guards)
+  return function scopelensGuard(request, _response, next): void {
+    check(request).then(() => next(), next)
   }
 }
