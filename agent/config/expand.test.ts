@@ -55,6 +55,13 @@ test('runaway expansion is refused', () => {
   expect(failureOf(() => configFrom(nested).config.get('k'))).toMatch(/^CONFIG_EXPANSION_LIMIT/)
 })
 
+test('many large expansions are refused together, and plain keys still work', () => {
+  const wide = Array.from({ length: 100 }, (_, n) => `w${n}=\${k18}`)
+  const { config } = configFrom([doubling('ha'), ...wide, 'plain=1'].join('\n'))
+  expect(failureOf(() => wide.map((_, n) => config.get(`w${n}`)))).toMatch(/^CONFIG_EXPANSION_LIMIT: .*16 MiB/)
+  expect(config.get('plain')).toBe('1')
+})
+
 test('doubling an empty value sixty times takes sixty steps, not 2^60', () => {
   expect(configFrom(doubling('')).config.explain('k60').expansions).toHaveLength(120)
 })

@@ -1,7 +1,8 @@
 import { ScopelensError } from '../context/errors.ts'
 
-const MAX_DEPTH = 200
+export const MAX_DEPTH = 200
 const MAX_GROWTH = 1024 * 1024
+const MAX_TOTAL_GROWTH = 16 * MAX_GROWTH
 
 /** A placeholder, and the stretch of the result that it became. */
 export interface Substitution {
@@ -32,7 +33,8 @@ export function closePlaceholder(text: string, from: number): { close: number; c
   return undefined
 }
 
-export function checkGrowth(owner: string, grown: number): void {
+export function checkGrowth(owner: string, grown: number, total = 0): void {
+  if (total > MAX_TOTAL_GROWTH) throw runaway(owner, 'makes all values together grow by more than 16 MiB')
   if (grown > MAX_GROWTH) throw runaway(owner, 'grows by more than 1 MiB')
 }
 

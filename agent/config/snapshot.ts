@@ -1,6 +1,6 @@
 import { messageOf, ScopelensError } from '../context/errors.ts'
 import type { LookupOptions } from './config.ts'
-import { checkGrowth, type Expansion, expand } from './expand.ts'
+import { checkGrowth, type Expansion, expand, MAX_DEPTH } from './expand.ts'
 import { findMatches, type Layer, type Match, placeOf } from './layer.ts'
 import type { ConfigFilter } from './options.ts'
 import { isSecretName, MASK } from './secrets.ts'
@@ -43,7 +43,8 @@ export class Snapshot {
   readonly filters: readonly ConfigFilter[]
   readonly stages: readonly string[]
   readonly #report: Report
-  readonly #resolved = new Map<string, Resolution>()
+  readonly #resolved = new Map<string, Resolution | ScopelensError>()
+  #grown = 0
   readonly #chain: { key: string; match: Match }[] = []
 
   /** Among `layers` of one ordinal, the later wins. */
@@ -58,13 +59,25 @@ export class Snapshot {
   resolve(key: string, options?: LookupOptions, depth = 0): Resolution {
     const id = lookupId(key, options)
     const known = this.#resolved.get(id)
+    if (known instanceof ScopelensError) throw known
     if (known) return known
+    if (this.#resolved.size >= 10 * MAX_KEYS) {
+      this.#resolved.clear()
+      this.#grown = 0
+    }
     const forms = this.formsOf(key, options)
     const matches = findMatches(this.layers, forms)
-    const resolution = { key, forms, matches, ...this.#evaluate(key, matches[0], depth) }
-    if (this.#resolved.size >= 10 * MAX_KEYS) this.#resolved.clear()
-    this.#resolved.set(id, resolution)
-    return resolution
+    try {
+      const resolution = { key, forms, matches, ...this.#evaluate(key, matches[0], depth) }
+      this.#resolved.set(id, resolution)
+      return resolution
+    } catch (error) {
+      // Listing a runaway file would otherwise walk it once for each key. A filter may work next time, and so may
+      // a key near the end of a chain that was too long as a whole.
+      const lasting = error instanceof ScopelensError && error.code !== 'CONFIG_FILTER_FAILED' && depth < MAX_DEPTH / 2
+      if (lasting) this.#resolved.set(id, error)
+      throw error
+    }
   }
 
   /** Puts a default, expanded, in the place of a missing value. */
@@ -101,9 +114,10 @@ export class Snapshot {
         if (layer.literal || entry.literal) return { text: raw, substitutions: [] }
         const expansion = this.#expand(raw, key, placeOf(match), depth)
         grown += expansion.text.length - raw.length
-        checkGrowth(key, grown)
+        checkGrowth(key, grown, grown > 0 ? this.#grown + grown : 0)
         return expansion
       })
+      this.#grown += grown
       const filtered = expansions.map(({ text }) => this.#filter(text, this.withoutStage(key), match))
       const texts = filtered.map(({ text }) => text)
       const value = (entry.items ? joinList(texts) : texts[0]) ?? ''

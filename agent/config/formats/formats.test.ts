@@ -85,6 +85,15 @@ test('mixed encodings, binary data, a huge file and an unknown format are refuse
   expect(failureOf(() => load('a.ini', ''))).toMatch(/format of a.ini/)
 })
 
+test('a stray byte in a line of UTF-8 is refused, not read as Windows-1252', () => {
+  const bytes = Buffer.concat([Buffer.from('A=é'), Buffer.from([0xeb])])
+  expect(failureOf(() => load('a.env', bytes))).toMatch(/mixes UTF-8/)
+})
+
+test('a no-break space that breaks a file is named', () => {
+  expect(failureOf(() => load('a.toml', 'a = 1\nb =\u00a02'))).toContain('Line 2 has a no-break space')
+})
+
 test('numbers keep their digits', () => {
   const { config } = configWith({
     'config/a.json': '{"a": 1.10, "b": 12345678901234567890}',

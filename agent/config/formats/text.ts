@@ -9,6 +9,9 @@ type Warn = (code: string, message: string) => void
 // Bytes 0x80 to 0x9F. Some releases of Node decode 'windows-1252' as Latin-1, so TextDecoder cannot be trusted here.
 const WINDOWS_1252 = '€\x81‚ƒ„…†‡ˆ‰Š‹Œ\x8dŽ\x8f\x90‘’“”•–—˜™š›œ\x9džŸ'
 
+// A byte-order mark, or a Western letter or punctuation mark as UTF-8 writes it.
+const TELLTALE_UTF8 = /^\xef\xbb\xbf|(?:\xc3|\xe2[\x80\x82])[\x80-\xbf]/
+
 export function syntaxError(file: string, line: number | undefined, cause: string, remedy: string): ScopelensError {
   return new ScopelensError('FILE_SYNTAX', `${line ? `${file}:${line}` : file}: ${cause}. ${remedy}.`)
 }
@@ -66,7 +69,7 @@ function decode(buffer: Buffer, file: string, warn: Warn | undefined): string {
   const lines = latin1.split(/\r\n?|\n/)
   const isValid = (line: string): boolean => isUtf8(Buffer.from(line, 'latin1'))
   const bad = lines.findIndex((line) => !isValid(line)) + 1
-  if (latin1.startsWith('\xef\xbb\xbf') || lines.some((line) => /[\x80-\xff]/.test(line) && isValid(line))) {
+  if (TELLTALE_UTF8.test(latin1) || lines.some((line) => /[\x80-\xff]/.test(line) && isValid(line))) {
     throw badEncoding(file, `mixes UTF-8 with another encoding, first on line ${bad}`)
   }
   warn?.('FILE_ENCODING', `${file}:${bad} is not UTF-8, so the file was read as Windows-1252. Save it as UTF-8.`)

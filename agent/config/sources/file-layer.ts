@@ -2,6 +2,7 @@ import { basename, extname } from 'node:path'
 import { ScopelensError } from '../../context/errors.ts'
 import { parseDotenv } from '../formats/dotenv.ts'
 import { parseJson } from '../formats/json.ts'
+import { lineFinder } from '../formats/line-finder.ts'
 import { parseProperties } from '../formats/properties.ts'
 import { readTextFile, syntaxError } from '../formats/text.ts'
 import { parseToml } from '../formats/toml.ts'
@@ -31,6 +32,20 @@ export function isConfigFile(path: string): boolean {
   return parserFor(path) !== undefined
 }
 
+/** A no-break space, as pasted from a web page, breaks a file that looks right. */
+function parseWithHint(parse: Parser, text: string, file: string, report: Report): Entry[] {
+  try {
+    return parse(text, file, report)
+  } catch (error) {
+    const at = text.search(/(?:^|[\n:=])[ \t]*\u00a0|\u00a0[:=]/)
+    if (at >= 0 && error instanceof ScopelensError) {
+      const line = lineFinder(text)(text.indexOf('\u00a0', at))
+      throw new ScopelensError('FILE_SYNTAX', `${error.message} Line ${line} has a no-break space: type a plain one.`)
+    }
+    throw error
+  }
+}
+
 /** Reads one file. `file` is its name in messages; `asDotenv` overrides what its name suggests. */
 export function fileLayer(path: string, file: string, asDotenv: boolean, report: Report): Layer {
   const parse = asDotenv ? parseDotenv : parserFor(path)
@@ -40,7 +55,7 @@ export function fileLayer(path: string, file: string, asDotenv: boolean, report:
       `The format of ${file} is not known from its name. End it in one of ${[...PARSERS.keys()].join(', ')}.`,
     )
   }
-  const entries = byKey(parse(readTextFile(path, file, report), file, report))
+  const entries = byKey(parseWithHint(parse, readTextFile(path, file, report), file, report))
   const variables = parse === parseDotenv
   let ordinal: number | undefined = variables ? ORDINAL.envFile : ORDINAL.file
   for (const key of ORDINAL_KEYS) {
