@@ -1,0 +1,130 @@
+import { ScopelensError } from '../context/errors.ts'
+
+/*
+ * A standard decorator is called with (value, context); one under `experimentalDecorators` with (class) or with
+ * (prototype, key, descriptor). This file tells them apart, so that each decorator is written once.
+ */
+
+export type AnyClass = abstract new (...args: never[]) => object
+export type AnyMethod = (this: unknown, ...args: unknown[]) => unknown
+
+/** Fits a class, under standard decorators and under `experimentalDecorators`. */
+export type OnClass = <Class extends AnyClass>(target: Class, context?: ClassDecoratorContext) => void
+
+/** Fits a method that gives `Result`, under both. */
+export interface OnMethod<Result = unknown> {
+  <Method extends (...args: never[]) => Result>(method: Method, context: { readonly kind: 'method' }): Method
+  <Method extends (...args: never[]) => Result>(
+    target: object,
+    key: string | symbol,
+    descriptor: TypedPropertyDescriptor<Method>,
+  ): void
+}
+
+/** Fits a public instance field, under both. */
+export interface OnField {
+  (value: undefined, context: { readonly kind: 'field'; readonly static: false; readonly private: false }): void
+  (target: object, key: string | symbol): void
+}
+
+export interface Targets {
+  /** Changes the class in place. Its members' decorators have run by then. */
+  readonly class?: (target: AnyClass) => void
+  /** Gives the method to use instead, which keeps the original's name and `reflect-metadata` entries. */
+  readonly method?: (method: AnyMethod, key: string | symbol) => AnyMethod
+  /**
+   * Notes a field on a prototype of its instances. A standard decorator never sees the class, so there this runs when
+   * the first instance of each class is constructed: read such notes from an instance, up its prototype chain.
+   */
+  readonly field?: (prototype: object, key: string | symbol) => void
+}
+
+type Fitting<Given extends Targets, Result> = (Given extends { class: unknown } ? OnClass : unknown) &
+  (Given extends { method: unknown } ? OnMethod<Result> : unknown) &
+  (Given extends { field: unknown } ? OnField : unknown)
+
+/**
+ * Makes a decorator for both flavours. `name` is for the error when it is put on anything else.
+ *
+ * @example
+ * const logged = (): OnMethod =>
+ *   decorator('@logged', { method: (method, key) => function (...args) { log(key); return method.apply(this, args) } })
+ */
+export function decorator<Given extends Targets, Result = unknown>(
+  name: string,
+  targets: Given,
+): Fitting<Given, Result> {
+  const apply = (target: unknown, where?: DecoratorContext | string | symbol, descriptor?: unknown): unknown =>
+    typeof where === 'object'
+      ? applyStandard(name, targets, target, where)
+      : applyExperimental(name, targets, target as object, where, descriptor)
+  return apply as Fitting<Given, Result>
+}
+
+function applyStandard(name: string, targets: Targets, value: unknown, context: DecoratorContext): unknown {
+  const { field } = targets
+  if (context.kind === 'class' && targets.class) return void targets.class(value as AnyClass)
+  if (context.kind === 'method' && targets.method) return wrapMethod(value as AnyMethod, context.name, targets.method)
+  if (context.kind !== 'field' || field === undefined || context.static || context.private) {
+    throw misplaced(name, targets, context.name)
+  }
+  const noted = new WeakSet<object>()
+  return function initialize(this: object, initial: unknown): unknown {
+    const prototype: object = Object.getPrototypeOf(this)
+    if (!noted.has(prototype)) field(prototype, context.name)
+    noted.add(prototype)
+    return initial
+  }
+}
+
+function applyExperimental(
+  name: string,
+  targets: Targets,
+  target: object,
+  key: string | symbol | undefined,
+  descriptor: unknown,
+): unknown {
+  if (key === undefined) {
+    if (descriptor === undefined && typeof target === 'function' && targets.class) {
+      return void targets.class(target as AnyClass)
+    }
+    throw misplaced(name, targets, typeof target === 'function' ? target.name : undefined)
+  }
+  const property = typeof descriptor === 'object' ? (descriptor as PropertyDescriptor | null) : undefined
+  if (typeof property?.value === 'function' && targets.method) {
+    property.value = wrapMethod(property.value, key, targets.method)
+    return property
+  }
+  // Babel describes a field with an `initializer`; TypeScript gives it no descriptor.
+  const isField = typeof target === 'object' && (descriptor === undefined || 'initializer' in (property ?? {}))
+  if (!isField || targets.field === undefined) throw misplaced(name, targets, key)
+  return void targets.field(target, key)
+}
+
+interface MetadataApi {
+  getOwnMetadataKeys?(target: object): unknown[]
+  getOwnMetadata(key: unknown, target: object): unknown
+  defineMetadata(key: unknown, value: unknown, target: object): void
+}
+
+/** NestJS keeps a route in metadata on the method itself, so a wrapper without it would lose the route. */
+export function wrapMethod(method: AnyMethod, key: string | symbol, wrap: NonNullable<Targets['method']>): AnyMethod {
+  const wrapper = wrap(method, key)
+  if (wrapper === method) return method
+  for (const property of ['name', 'length'] as const) {
+    Object.defineProperty(wrapper, property, { value: method[property], configurable: true })
+  }
+  const metadata = Reflect as unknown as MetadataApi
+  for (const entry of metadata.getOwnMetadataKeys?.(method) ?? []) {
+    metadata.defineMetadata(entry, metadata.getOwnMetadata(entry, method), wrapper)
+  }
+  return wrapper
+}
+
+function misplaced(name: string, targets: Targets, on: string | symbol | undefined): ScopelensError {
+  const places = Object.keys(targets).map((kind) => (kind === 'field' ? 'public instance field' : kind))
+  return new ScopelensError(
+    'INVALID_OPTION',
+    `${name} cannot decorate "${String(on)}". Put it on a ${places.join(' or a ')}.`,
+  )
+}
