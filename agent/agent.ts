@@ -1,6 +1,7 @@
 import { type Config, createConfig } from './config/index.ts'
 import { attachConfig } from './config/internals.ts'
 import { peekFrame } from './context/ambient.ts'
+import { messageOf } from './context/errors.ts'
 import type { AgentEvent, AgentEvents } from './context/events.ts'
 import { consoleLogger, type Logger } from './context/logger.ts'
 import { checkOptionNames } from './context/options.ts'
@@ -83,7 +84,19 @@ export function createAgent(options: AgentOptions = {}): Agent {
   useStore(runtime, runtime.store)
   runtime.hooks.closing.push(followConfig(runtime))
   runtime.hooks.stopping.push(startSweeper(runtime))
+  judgeExclusions(runtime)
   return agent
+}
+
+/** Lists the excluded beans from the start. A faulty rule only warns here, as its bean may be another agent's. */
+function judgeExclusions(runtime: Runtime): void {
+  for (const definition of runtime.beans.all()) {
+    try {
+      runtime.beans.exclusionOf(definition)
+    } catch (error) {
+      runtime.report('INVALID_OPTION', `Bean "${definition.name}" cannot be used: ${messageOf(error)}`)
+    }
+  }
 }
 
 /** Gives each request one snapshot of the config, and passes on what it reads and what goes wrong. */

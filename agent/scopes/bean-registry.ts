@@ -53,7 +53,9 @@ export class BeanRegistry {
   }
 
   exclusionOf(definition: Definition): string | undefined {
-    return definition.exclude === undefined ? undefined : isExcluded(this.#config, definition.exclude)
+    return definition.exclude === undefined
+      ? undefined
+      : isExcluded(this.#config, definition.exclude, { kind: 'bean', name: definition.name })
   }
 
   /** The definition for a stored entry, if this process has one. */
