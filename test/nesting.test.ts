@@ -191,7 +191,7 @@ describe('attributes, handles and callbacks', () => {
     let created = 0
     const draft = scoped('draft', () => ({ n: 0 }), {
       scope: 'conversation',
-      onCreate: (bean) => void (bean.n = ++created),
+      onCreate: (bean) => (bean.n = ++created),
     })
     const { within } = await started()
     expect([await within('root', () => draft.n), await within('root', () => draft.n)]).toEqual([1, 1])
@@ -243,7 +243,10 @@ describe('attributes, handles and callbacks', () => {
     for (let n = 2; n <= 65; n += 1) {
       advance(1000)
       if (n === 10) await reasonFor('root')
-      await within(undefined, () => [conversation.begin({ id: `c${n}` }), (order.text = `c${n}`)].length)
+      await within(undefined, () => {
+        conversation.begin({ id: `c${n}` })
+        order.text = `c${n}`
+      })
     }
     expect([await reasonFor('root'), await reasonFor('c2'), await reasonFor('c3')]).toEqual([
       'alive',

@@ -173,7 +173,10 @@ describe('agent.run', () => {
       )
     })
     await until(() => pool.listenerCount('row'))
-    await agent.run(() => [(cart.n = 2), pool.emit('row')])
+    await agent.run(() => {
+      cart.n = 2
+      pool.emit('row')
+    })
     expect(await answer).toBe(1)
   })
 

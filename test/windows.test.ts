@@ -86,14 +86,24 @@ describe('windows', () => {
       return loaded
     }
     const { user } = await openTab({ agent: { store: wrapStore(inner, { load }) } })
-    for (const id of ['a', 'b']) await user.run(() => [conversation.begin({ id }).id, (draft.text = id)], { wid: id })
+    for (const id of ['a', 'b'])
+      await user.run(
+        () => {
+          conversation.begin({ id })
+          draft.text = id
+        },
+        { wid: id },
+      )
     await user.run(() => {}, { wid: 'a', cid: 'a' })
     expect(keys.toSorted()).toEqual(['c:a', 'n:a:editor', 'session', 'w:a'])
   })
 
   test('closing a window, idling for 8 hours, or a 65th window destroys it with all that is in it', async () => {
     const { run, advance, sweep, destroyed } = await openTab({ agent: { conversationTimeout: '9h' } })
-    const fill = () => [(tab.text = 'tab'), (search.text = 'search')]
+    const fill = () => {
+      tab.text = 'tab'
+      search.text = 'search'
+    }
     await run(fill)
     await run(() => currentWindow.close())
     await destroyed('search:ended', 'tab:ended')
@@ -120,7 +130,11 @@ describe('windows', () => {
 })
 
 describe('named conversations', () => {
-  const fill = () => [(draft.text = 'draft'), (undo.text = 'undo'), (search.text = 'search')]
+  const fill = () => {
+    draft.text = 'draft'
+    undo.text = 'undo'
+    search.text = 'search'
+  }
 
   test('start on first touch, need no cid, run side by side, and end with all their beans', async () => {
     const { run, destroyed } = await openTab()
@@ -198,7 +212,9 @@ describe('the access scope', () => {
   test('is never ended by the same page, a fetch call, an asset, a frame, a download or a redirect', async () => {
     const { user, page, run, handle, destroyed } = await openTab()
     let visits = 0
-    const home = page(() => visits++ || (wizard.text = 'kept'))
+    const home = page(() => {
+      if (visits++ === 0) wizard.text = 'kept'
+    })
     await home()
     await home()
     const other = page(() => 'elsewhere').path
@@ -237,7 +253,10 @@ describe('the dependent scope', () => {
 
   test('gives each owner its own instance, stored and destroyed with it', async () => {
     const { run, destroyed } = await openTab()
-    await run(() => [(first.helper.text = 'one'), (second.helper.text = 'two')])
+    await run(() => {
+      first.helper.text = 'one'
+      second.helper.text = 'two'
+    })
     expect(await run(() => [first.helper.text, second.helper.text, first.helper instanceof Note])).toEqual([
       'one',
       'two',

@@ -33,7 +33,8 @@ describe('a proxy', () => {
       expect([...cart]).toEqual(['tea', 'mug', 'pot'])
       expect(JSON.stringify({ cart })).toBe('{"cart":{"items":["tea","mug","pot"]}}')
       expect(format(cart)).toBe("Cart { items: [ 'tea', 'mug', 'pot' ] }")
-      expect(['size' in cart, cart.size, cart.constructor, cart.add === cart.add]).toEqual([true, 3, Cart, true])
+      expect(['size' in cart, cart.size, cart.constructor]).toEqual([true, 3, Cart])
+      expect(new Set([cart.add, cart.add]).size).toBe(1)
     }))
 
   test('stands for a Map, an array, or a class with #private fields', () => {
