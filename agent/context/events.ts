@@ -57,6 +57,9 @@ export interface EntryChange {
 /** Events for the package's own modules. They may hold unredacted state. */
 export interface InternalEvents extends AgentEvents {
   'request:loaded': object
+  /** The start and end of a session in another space than the browsers'. */
+  'root:started': { readonly space: string }
+  'root:destroyed': Ending & { readonly space: string }
   'lock:requested': { readonly key: string }
   'lock:released': { readonly locks: readonly string[] }
   'state:committed': { readonly changes: readonly EntryChange[] }

@@ -20,6 +20,9 @@ export interface IncomingRequest {
   header(name: string): string | undefined
 }
 
+/** Tells whether the app excludes a path. The page script is sent the patterns. */
+export type ExcludedPaths = ((path: string) => boolean) & { readonly patterns?: readonly RegExp[] }
+
 const ASSET =
   /\.(?:css|m?js|map|png|jpe?g|gif|webp|avif|svg|ico|woff2?|ttf|otf|eot|mp[34]|webm|ogg|wav|wasm|webmanifest)$/i
 
@@ -31,7 +34,7 @@ export function isAssetPath(path: string): boolean {
 export class HttpRequest {
   readonly incoming: IncomingRequest
   readonly path: string
-  readonly isExcluded: (path: string) => boolean
+  readonly isExcluded: ExcludedPaths
   /** `Set-Cookie` values for the response. */
   readonly cookies: string[] = []
   /** Further headers for the response, whatever its status. */
@@ -42,7 +45,7 @@ export class HttpRequest {
   readonly #search: string
   #query: URLSearchParams | undefined
 
-  constructor(incoming: IncomingRequest, cookie: CookieSettings, isExcluded: (path: string) => boolean) {
+  constructor(incoming: IncomingRequest, cookie: CookieSettings, isExcluded: ExcludedPaths) {
     const { url } = incoming
     const mark = url.indexOf('?')
     this.incoming = incoming

@@ -7,6 +7,7 @@ import type { RequestContext } from '../scopes/request-context.ts'
 import type { Store } from '../stores/store.ts'
 import { messageOf, ScopelensError } from './errors.ts'
 import { EventBus } from './event-bus.ts'
+import type { HttpRequest } from './http-request.ts'
 import type { Logger } from './logger.ts'
 import type { CookieSettings, Limits } from './settings.ts'
 
@@ -26,6 +27,8 @@ export interface Reply {
 /** Answers, in place of the app, a request to any of its URLs that names it in `X-Scopelens-Action`. */
 export interface Action {
   readonly lock: LockMode
+  /** Whether it also answers this GET, which cannot carry the header: a script tag, a link. */
+  claims?(http: HttpRequest): boolean
   run(context: RequestContext): Promise<Reply>
 }
 

@@ -147,8 +147,11 @@ function settle(plan: CommitPlan, { version, epochs, removed }: Committed): void
       slot.entry = { version, data }
       slot.baseline = data
     }
-    if (!created || unit.space !== SESSION_SPACE) return
-    if (bag.scope === 'session') events.emit('session:started', { sessionId }, context)
+    if (!created) return
+    if (bag.scope === 'session') {
+      if (unit.space === SESSION_SPACE) events.emit('session:started', { sessionId }, context)
+      else events.emit('root:started', { space: unit.space, sessionId }, context)
+    }
     if (bag.scope === 'window') events.emit('window:started', { windowId: key.slice(2), sessionId }, context)
   })
   claimRemoved(unit, removed)

@@ -54,8 +54,11 @@ export interface BeanOptions<T> {
   lifetime?: 'manual' | 'access'
   /** The named conversation's idle timeout. */
   timeout?: Duration
-  /** Runs once when an instance comes to be, and not when it is restored from the store. */
-  onCreate?: (bean: T) => void
+  /**
+   * Runs once when an instance comes to be, and not when it is restored from the store. The copy in a duplicated tab
+   * is an instance of its own: it is `forked`, and has its state already.
+   */
+  onCreate?: (bean: T, reason: 'created' | 'forked') => void
   /** Runs once, whatever ends the instance. */
   onDestroy?: (bean: T, reason: string) => unknown
   /**

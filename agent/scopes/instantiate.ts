@@ -87,9 +87,13 @@ export function dependentsOf(owner: object, found = new Set<Made>(), seen = new 
   return found
 }
 
-export function runCreationCallbacks(definition: Definition, instance: object): void {
-  for (const made of dependentsOf(instance)) made.definition.onCreate?.(made.instance)
-  definition.onCreate?.(instance)
+export function runCreationCallbacks(
+  definition: Definition,
+  instance: object,
+  reason: 'created' | 'forked' = 'created',
+): void {
+  for (const made of dependentsOf(instance)) made.definition.onCreate?.(made.instance, reason)
+  definition.onCreate?.(instance, reason)
 }
 
 /** Notes a touch made by a constructor, and refuses one that would hand one user's state to everybody. */

@@ -87,7 +87,12 @@ export async function tearDown(bag: Bag, context: RequestContext): Promise<void>
     for (const departure of due) await runInFrame(frame, () => destroy(departure, bag, context))
   }
   if (conversation) events.emit('conversation:destroyed', { ...conversation, ...ending }, context)
-  if (bag.removed === undefined || bag.unit?.space !== 'session') return
+  if (bag.removed === undefined || bag.unit === undefined) return
+  const { space } = bag.unit
+  if (space !== 'session') {
+    if (bag.scope === 'session') events.emit('root:destroyed', { space, ...ending }, context)
+    return
+  }
   const windowId = addressOf(bag.key ?? '')?.windowId ?? ''
   if (bag.scope === 'session') events.emit('session:destroyed', ending, context)
   if (bag.scope === 'window') events.emit('window:destroyed', { windowId, ...ending }, context)
