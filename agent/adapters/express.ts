@@ -1,14 +1,16 @@
 import type { IncomingMessage, ServerResponse } from 'node:http'
 import type { Agent } from '../agent.ts'
 import type { Guard } from '../context/guard.ts'
-import type { IncomingRequest } from '../context/http-request.ts'
+import { forwarded } from '../http/forwarded.ts'
 import { type HttpOptions, Lifecycle } from '../http/lifecycle.ts'
-import { followNodeResponse, gateNodeResponse, sendNodeReply } from '../http/node-response.ts'
+import { NodeIncoming } from '../http/node-incoming.ts'
 import { routeGuard } from '../http/route-guard.ts'
+import { serveNode } from '../http/serve-node.ts'
 
 export type { HttpOptions }
 
 type Next = (error?: unknown) => void
+type Middleware = (request: IncomingMessage, response: ServerResponse, next: Next) => void
 
 /** What the adapter reads of Express's request. */
 interface ExpressRequest extends IncomingMessage {
@@ -20,19 +22,7 @@ interface ExpressRequest extends IncomingMessage {
   app?: { get(setting: string): unknown }
 }
 
-class ExpressIncoming implements IncomingRequest {
-  readonly request: ExpressRequest
-  readonly response: ServerResponse
-  readonly method: string
-  readonly url: string
-
-  constructor(request: ExpressRequest, response: ServerResponse) {
-    this.request = request
-    this.response = response
-    this.method = request.method ?? 'GET'
-    this.url = request.originalUrl ?? request.url ?? '/'
-  }
-
+class ExpressIncoming extends NodeIncoming<ExpressRequest, ServerResponse> {
   get secure(): boolean {
     return this.request.secure === true
   }
@@ -41,51 +31,39 @@ class ExpressIncoming implements IncomingRequest {
   get host(): string | undefined {
     const trust = this.request.app?.get('trust proxy fn')
     const trusted = typeof trust === 'function' && trust(this.request.socket.remoteAddress, 0)
-    return (trusted && this.header('x-forwarded-host')?.split(',')[0]?.trim()) || this.header('host')
+    return (trusted && forwarded(this, 'host')) || this.header('host')
   }
 
   get ip(): string | undefined {
     return this.request.ip
   }
 
-  get body(): unknown {
+  protected get parsed(): unknown {
     return this.request.body
   }
 
-  header(name: string): string | undefined {
-    const value = this.request.headers[name]
-    return Array.isArray(value) ? value[0] : value
+  override get wrapsResponses(): boolean {
+    return true
+  }
+
+  /** The innermost router's own `next` leads to the error handlers after the route that responded. */
+  takeError(error: unknown): boolean {
+    const { next } = this.request
+    next?.(error)
+    return next !== undefined
   }
 }
 
 /**
- * Gives each request its scopes, on Express 4 and 5. Mount it after the body parser if forms carry `cid` in a field.
+ * Gives each request its scopes, on Express 4 and 5.
  *
  * @example
  * app.use(middleware(agent, { exclude: ['/assets'] }))
  */
-export function middleware(
-  agent: Agent,
-  options?: HttpOptions,
-): (request: IncomingMessage, response: ServerResponse, next: Next) => void {
+export function middleware(agent: Agent, options?: HttpOptions): Middleware {
   const lifecycle = new Lifecycle(agent, options)
   return function scopelens(request: ExpressRequest, response, next): void {
-    const exchange = lifecycle.open(new ExpressIncoming(request, response))
-    followNodeResponse(request, response, exchange)
-    gateNodeResponse(response, exchange, (error) => {
-      // The innermost router's own `next`, which leads to the error handlers after the route that responded.
-      const onward = request.next
-      onward?.(error)
-      return onward !== undefined
-    })
-    const proceed = (error?: unknown): void => {
-      if (exchange.isOver) return
-      if (error !== undefined || !exchange.hasReply) exchange.run(() => next(error))
-      else exchange.reply().then((reply) => exchange.run(() => sendNodeReply(response, reply)), proceed)
-    }
-    const loading = exchange.load()
-    if (loading === undefined) proceed()
-    else loading.then(proceed, proceed)
+    serveNode(lifecycle, new ExpressIncoming(request, response, request, response, request.originalUrl), { next })
   }
 }
 
@@ -95,7 +73,7 @@ export function middleware(
  * @example
  * app.get('/admin', guard(adminOnly), showAdmin)
  */
-export function guard(...guards: Guard[]): (request: IncomingMessage, response: ServerResponse, next: Next) => void {
+export function guard(...guards: Guard[]): Middleware {
   const check = routeGuard(guards)
   return function scopelensGuard(request, _response, next): void {
     check(request).then(() => next(), next)

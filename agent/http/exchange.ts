@@ -1,3 +1,4 @@
+import { setImmediate } from 'node:timers'
 import { messageOf, ScopelensError } from '../context/errors.ts'
 import type { HttpRequest } from '../context/http-request.ts'
 import { isClientId } from '../context/ids.ts'
@@ -8,6 +9,7 @@ import type { LockMode } from '../scopes/load.ts'
 import { RequestContext } from '../scopes/request-context.ts'
 import { commitRequest, openRequest } from '../scopes/request-steps.ts'
 import { arriveAt } from '../scopes/window-bags.ts'
+import { asError } from './error-reply.ts'
 import { presentedCredential, setSessionCookie } from './session-cookie.ts'
 
 /** A response whose status and headers have not left yet. Node's `ServerResponse` is one. */
@@ -23,30 +25,36 @@ export interface ResponseHead {
  */
 export class Exchange {
   readonly context: RequestContext
+  readonly mode: LockMode
+  readonly isExcluded: boolean
   readonly #http: HttpRequest
-  readonly #mode: LockMode
-  readonly #excluded: boolean
   #action: Action | undefined
   #loading = false
   #clientLeft = false
+  #committing: Promise<void> | undefined
+  #failed = false
   #grace: NodeJS.Timeout | undefined
 
   constructor(runtime: Runtime, http: HttpRequest, mode: LockMode) {
     this.#http = http
-    this.#mode = mode
-    this.#excluded = http.isExcluded(http.path)
-    this.context = new RequestContext(runtime, { http, quiet: this.#excluded })
+    this.mode = mode
+    this.isExcluded = http.isExcluded(http.path)
+    this.context = new RequestContext(runtime, { http, quiet: this.isExcluded })
   }
 
   run<T>(fn: () => T): T {
     return this.context.run(fn)
   }
 
-  /** Gives no promise when there is nothing to wait for. On a rejection, take the framework's error path. */
-  load(): Promise<void> | undefined {
+  /**
+   * Gives no promise when there is nothing to wait for. On a rejection, take the framework's error path. `form` is the
+   * reading of a form, which may name the conversation.
+   */
+  load(form?: Promise<void>): Promise<void> | undefined {
     let pending: Promise<void> | undefined
     try {
-      pending = this.run(() => this.#open())
+      const open = (): Promise<void> | undefined => (this.#clientLeft ? undefined : this.#open())
+      pending = this.run(form === undefined ? open : () => form.then(open))
     } catch (error) {
       pending = Promise.reject(error)
     }
@@ -57,12 +65,12 @@ export class Exchange {
       (error: unknown) => {
         this.context.error = error
         this.#loaded()
-        throw error
+        throw asError(error)
       },
     )
   }
 
-  /** Whether the client left while the request was queued. Its handler must then not run. */
+  /** Whether the client left, or was answered, while the request was queued. Its handler must then not run. */
   get isOver(): boolean {
     return this.#clientLeft && this.context.phase !== 'running'
   }
@@ -73,28 +81,71 @@ export class Exchange {
   }
 
   async reply(): Promise<Reply> {
-    return await this.run(() => (this.#action as Action).run(this.context))
+    try {
+      return await this.run(() => (this.#action as Action).run(this.context))
+    } catch (error) {
+      this.context.error = error
+      throw asError(error)
+    }
+  }
+
+  /** Logs an error that no error handler of the app's took, unless it is the client's fault or logged already. */
+  reportFailure(error: unknown): void {
+    const { context } = this
+    const logged = this.#failed && context.error === error
+    context.error = error
+    if (logged || (error instanceof ScopelensError && error.status !== 500)) return
+    const code = error instanceof ScopelensError ? error.code : 'HANDLER_FAILED'
+    context.runtime.report(code, `The request failed: ${messageOf(error)}`, context, error)
   }
 
   /**
    * Stores the changes, or discards them for a 5xx. Gives no promise when there is nothing to wait for. On a rejection,
    * replace the response with the error; calling it again for that response does nothing.
    */
-  commit(head: ResponseHead): Promise<void> | undefined {
+  commit(head: Omit<ResponseHead, 'setHeader'>): Promise<void> | undefined {
     const { context } = this
-    const { statusCode } = head
-    if (context.outcome === 'abandoned') return undefined
-    if (context.phase === 'running' && context.windowId !== undefined && this.#isArrival(head)) {
-      arriveAt(context, this.#http.path)
+    // A timeout of the app's own has answered for a request that is still queued.
+    if (this.#loading) this.#clientLeft = true
+    if (this.#committing !== undefined || this.#failed || this.#loading) return this.#committing
+    const keep = head.statusCode < 500
+    let pending: Promise<void> | undefined
+    if (context.outcome !== 'abandoned') {
+      if (context.phase === 'running' && context.windowId !== undefined && this.#isArrival(head)) {
+        arriveAt(context, this.#http.path)
+      }
+      pending = this.run(() => commitRequest(context, keep))
+      if (this.#clientLeft) this.#close()
+    } else if (keep && !this.#clientLeft && !this.isExcluded) {
+      context.error = abandoned(context)
+      pending = Promise.reject(context.error)
     }
-    const pending = this.run(() => commitRequest(context, statusCode < 500))
-    if (this.#clientLeft) this.#close()
-    return pending?.catch((error: unknown) => {
-      const code = error instanceof ScopelensError ? error.code : 'CALLBACK_FAILED'
-      if (!(error instanceof ScopelensError) || error.status >= 500)
-        context.runtime.report(code, messageOf(error), context)
-      throw error
-    })
+    this.#committing = pending?.then(
+      () => {
+        this.#committing = undefined
+      },
+      (error: unknown) => {
+        this.#committing = undefined
+        this.#failed = true
+        const code = error instanceof ScopelensError ? error.code : 'CALLBACK_FAILED'
+        if (!(error instanceof ScopelensError) || error.status >= 500)
+          context.runtime.report(code, messageOf(error), context)
+        throw asError(error)
+      },
+    )
+    return this.#committing
+  }
+
+  /** Gives up the changes, if they are not committed yet, and frees the locks. */
+  discard(): void {
+    this.commit({ statusCode: 500, getHeader: () => undefined })?.catch(() => undefined)
+  }
+
+  /** Whether `commit` or `decorate` would read or set a header, as things stand. */
+  get usesHeaders(): boolean {
+    const { conversation, windowId, unit, error } = this.context
+    const { cookies, headers, redirect } = this.#http
+    return (conversation ?? windowId ?? unit.issued ?? error ?? headers ?? redirect) !== undefined || cookies.length > 0
   }
 
   /** Adds the cookie and the ids. Call it once, when the commit has settled. */
@@ -128,12 +179,13 @@ export class Exchange {
   /** The response is over: sent in full, or cut off by the client, whose handler then has the grace time to commit. */
   responseClosed(sent: boolean): void {
     const { context } = this
-    if (sent || this.#clientLeft) {
-      if (sent) this.#close()
+    if (this.#clientLeft) return
+    if (sent && !this.#loading) {
+      this.#close()
       return
     }
     this.#clientLeft = true
-    if (this.#loading) return
+    if (this.#loading || context.phase === 'closed') return
     this.#grace = setTimeout(() => this.#abandon(), context.runtime.limits.disconnectGrace).unref()
     if (context.phase !== 'running') this.#close()
   }
@@ -143,7 +195,7 @@ export class Exchange {
     const { runtime, unit } = context
     const http = this.#http
     const { incoming } = http
-    if (this.#excluded) {
+    if (this.isExcluded) {
       unit.refusal = () =>
         new ScopelensError(
           'PATH_EXCLUDED',
@@ -159,7 +211,7 @@ export class Exchange {
     if (id !== undefined && http.parameter(PROPAGATION_PARAMETER) === 'none') id = undefined
     const action = incoming.header('x-scopelens-action')
     this.#action = action === undefined ? undefined : (runtime.actions.get(action) ?? UNKNOWN_ACTION)
-    return openRequest(context, id, this.#action?.lock ?? this.#mode)
+    return openRequest(context, id, this.#action?.lock ?? this.mode)
   }
 
   #loaded(): void {
@@ -169,7 +221,7 @@ export class Exchange {
     this.context.close()
   }
 
-  #isArrival(head: ResponseHead): boolean {
+  #isArrival(head: Omit<ResponseHead, 'setHeader'>): boolean {
     const { statusCode } = head
     const shown = statusCode === 304 || (statusCode >= 200 && statusCode < 300 && statusCode !== 204)
     if (!shown || this.context.readOnly || !this.#http.isNavigation) return false
@@ -203,13 +255,27 @@ export class Exchange {
 
   /** A turn later, so that the app's own listeners for the end of the response still have their scopes. */
   #close(): void {
-    setImmediate(() => {
-      const closing = this.context.close()
-      if (this.#grace === undefined) return
-      if (closing === undefined) clearTimeout(this.#grace)
-      else closing.then(() => clearTimeout(this.#grace))
-    })
+    if (Exchange.#due.push(this) === 1) setImmediate(Exchange.#closeDue)
   }
+
+  static readonly #due: Exchange[] = []
+
+  static #closeDue(): void {
+    for (const exchange of Exchange.#due.splice(0)) {
+      const closing = exchange.context.close()
+      if (exchange.#grace === undefined) continue
+      if (closing === undefined) clearTimeout(exchange.#grace)
+      else closing.then(() => clearTimeout(exchange.#grace))
+    }
+  }
+}
+
+/** For a handler that responds after its changes were given up. */
+export function abandoned({ runtime }: RequestContext): ScopelensError {
+  const details = { status: 503, headers: { 'Retry-After': '1' } }
+  return runtime.closed
+    ? new ScopelensError('AGENT_CLOSED', 'The agent closed first, so nothing was stored. Raise drainTimeout.', details)
+    : new ScopelensError('REQUEST_ABANDONED', 'The request was aborted, so nothing was stored. Send it again.', details)
 }
 
 const UNKNOWN_ACTION: Action = {

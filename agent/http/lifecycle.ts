@@ -1,3 +1,4 @@
+import { ScopelensError } from '../context/errors.ts'
 import { HttpRequest, type IncomingRequest } from '../context/http-request.ts'
 import { checkChoice, checkOptionNames } from '../context/options.ts'
 import { compilePath, type PathPattern } from '../context/path-pattern.ts'
@@ -28,19 +29,37 @@ export class Lifecycle {
   readonly runtime: Runtime
   readonly #lockRule: LockRule
   readonly #isExcluded: (path: string) => boolean
+  #warned = false
 
-  constructor(agent: object, options: HttpOptions = {}) {
-    checkOptionNames('The Scopelens middleware', options, ['lock', 'exclude'])
+  /** `own` names the options that the adapter reads itself. */
+  constructor(agent: object, options: HttpOptions = {}, own: readonly string[] = []) {
+    checkOptionNames('The Scopelens middleware', options, ['lock', 'exclude', ...own])
+    if (options.exclude !== undefined && !Array.isArray(options.exclude)) {
+      throw new ScopelensError('INVALID_OPTION', "exclude is not a list. Give one such as ['/assets'].")
+    }
     const excluded = (options.exclude ?? []).map(compilePath)
     this.runtime = runtimeOf(agent)
     this.#lockRule = compileLockRule(options.lock)
-    this.#isExcluded = (path) => excluded.some((pattern) => pattern.test(path))
+    this.#isExcluded = excluded.length === 0 ? () => false : (path) => excluded.some((pattern) => pattern.test(path))
   }
 
   /** `lock` is the route's own mode, where the framework knows the route by now. */
   open(incoming: IncomingRequest, lock?: LockMode): Exchange {
     const http = new HttpRequest(incoming, this.runtime.cookie, this.#isExcluded)
     return new Exchange(this.runtime, http, lock ?? this.#lockRule(incoming.method, http.path) ?? 'conversation')
+  }
+
+  /** Whether an earlier mount has opened the request for this agent. Opening it again would wait for its own lock. */
+  covers(earlier: Exchange, lock?: LockMode): boolean {
+    const { context } = earlier
+    if (context.runtime !== this.runtime || context.http === undefined || earlier.isExcluded) return false
+    const wanted = lock ?? this.#lockRule(context.http.incoming.method, context.http.path)
+    if (wanted !== undefined && wanted !== earlier.mode && !this.#warned) {
+      this.#warned = true
+      const message = `The middleware is mounted twice, and the first mount decides: the lock mode is "${earlier.mode}", not "${wanted}". Move the lock option to the first mount.`
+      this.runtime.report('MOUNTED_TWICE', message, context)
+    }
+    return true
   }
 }
 
@@ -56,7 +75,7 @@ function compileLockRule(lock: HttpOptions['lock']): LockRule {
       return mode
     }
   }
-  if (typeof lock !== 'object') {
+  if (typeof lock !== 'object' || lock === null) {
     if (lock !== undefined) checkLockMode(lock)
     return () => lock
   }
@@ -67,6 +86,10 @@ function compileLockRule(lock: HttpOptions['lock']): LockRule {
   })
   return (method, path) => {
     const routed = method === 'HEAD' ? 'GET' : method
-    return rules.find((rule) => [undefined, method, routed].includes(rule.method) && rule.path.test(path))?.mode
+    for (const rule of rules) {
+      const applies = rule.method === undefined || rule.method === method || rule.method === routed
+      if (applies && rule.path.test(path)) return rule.mode
+    }
+    return undefined
   }
 }

@@ -4,6 +4,7 @@ import type { HttpRequest } from '../context/http-request.ts'
 import { digest } from '../context/ids.ts'
 import type { Runtime } from '../context/runtime.ts'
 import type { RequestContext } from '../scopes/request-context.ts'
+import { checkCookieClash, checkProxy } from './cookie-checks.ts'
 
 /*
  * A slow response that starts a guest session can reach the browser after a login, and would overwrite its cookie. So
@@ -33,22 +34,6 @@ export function setSessionCookie(context: RequestContext, http: HttpRequest, { v
   http.setCookie(name, earlierLogin ? `${value}.${markOf(earlierLogin)}` : value, maxAge)
   if (unit.user !== undefined) http.setCookie(loginName(runtime), value, maxAge)
   http.cookies.push(...others)
-  checkProxy(context, http)
-}
-
-const warned = new WeakSet<Runtime>()
-
-/** Says once why a cookie goes out without `Secure` although the browser is on HTTPS. */
-function checkProxy(context: RequestContext, { incoming }: HttpRequest): void {
-  const { runtime } = context
-  if (warned.has(runtime) || runtime.cookie.secure !== undefined || incoming.secure) return
-  const forwarded = `${incoming.header('x-forwarded-proto')} ${incoming.header('forwarded')}`.includes('https')
-  const page = `${incoming.header('origin') ?? incoming.header('referer')}/`
-  if (!forwarded && !page.startsWith(`https://${incoming.host}/`)) return
-  warned.add(runtime)
-  const missing = forwarded
-    ? "the proxy is not trusted. Turn on your framework's setting (Express: app.set('trust proxy', 1))"
-    : 'the proxy sends no X-Forwarded-Proto header. Have it send one, and trust it in your framework'
-  const message = `TLS ends at a proxy, but the session cookie is not Secure, because ${missing}, or set cookie.secure.`
-  runtime.report('INSECURE_COOKIE', message, context)
+  checkProxy(context, http.incoming)
+  checkCookieClash(context, http.incoming)
 }
