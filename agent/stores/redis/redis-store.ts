@@ -16,15 +16,15 @@ import type {
 import { CallIds } from './call-ids.ts'
 import type { Driver } from './driver.ts'
 import { Loader } from './loader.ts'
-import { COMMIT } from './lua/commit.ts'
-import { READ, RENEW, UNLOCK } from './lua/upkeep.ts'
+import { COMMIT } from './lua-commit.ts'
+import { READ, RENEW } from './lua-upkeep.ts'
 import { ScriptRunner, script } from './script-runner.ts'
 import { listShards, sweepShards } from './shard-walks.ts'
 import { shardOf } from './shards.ts'
 import { Subscriber } from './subscriber.ts'
-import { decodeCommitResult, decodeRecord, encodeCommit, list, number, span, text, type WireRecord } from './wire.ts'
+import { decodeCommitResult, decodeRecord, encodeCommit, list, span, text, type WireRecord } from './wire.ts'
 
-const scripts = { commit: script(COMMIT), renew: script(RENEW), unlock: script(UNLOCK), read: script(READ) }
+const scripts = { commit: script(COMMIT), renew: script(RENEW), read: script(READ) }
 
 type WireLock = [name: string, owner: string, ...waiters: string[]]
 type WireDump = [space: string, user: string | null, records: WireRecord[], locks: WireLock[]]
@@ -74,7 +74,8 @@ export class RedisStore implements Store {
   }
 
   async unlock({ session, owner, locks }: LockHold, now: number): Promise<void> {
-    await this.#runner.run(scripts.unlock, shardOf(session), text(session) + text(owner) + number(now) + list(locks))
+    const nothing = { held: [], endings: [], writes: [], space: '', limits: {} }
+    await this.commit({ id: this.#ids.next(), session, now, owner, release: locks, ...nothing })
   }
 
   sweep(now: number, limit: number): Promise<Removal[]> {

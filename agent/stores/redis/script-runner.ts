@@ -2,8 +2,8 @@ import { createHash } from 'node:crypto'
 import { setTimeout as sleep } from 'node:timers/promises'
 import { messageOf, ScopelensError } from '../../context/errors.ts'
 import type { Driver } from './driver.ts'
-import { UNKNOWN_FORMAT } from './lua/session.ts'
-import { PUBLISH } from './lua/upkeep.ts'
+import { UNKNOWN_FORMAT } from './lua-session.ts'
+import { PUBLISH } from './lua-upkeep.ts'
 import { shardPrefix } from './shards.ts'
 
 /** How long a lost connection may take to come back before calls fail at once. */

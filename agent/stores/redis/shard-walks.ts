@@ -1,6 +1,6 @@
 import type { ListQuery, Removal, SessionPage, SessionSummary } from '../store.ts'
 import type { CallIds } from './call-ids.ts'
-import { LIST, SWEEP } from './lua/upkeep.ts'
+import { LIST, SWEEP } from './lua-upkeep.ts'
 import { type ScriptRunner, script } from './script-runner.ts'
 import { SHARDS } from './shards.ts'
 import { decodeRemoval, decodeTimeout, number, span, text, type WireRemoval } from './wire.ts'

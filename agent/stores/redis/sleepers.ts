@@ -1,4 +1,4 @@
-import { CLAIM_MS } from './lua/locks.ts'
+import { CLAIM_MS } from './lua-locks.ts'
 
 /** A waiting load in this process. */
 export class Sleeper {

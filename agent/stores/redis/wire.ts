@@ -7,11 +7,14 @@ const LONGEST_SPAN = 1e12
 /** After these, a name, a version and data for each entry. */
 export type WireRecord = [
   key: string,
-  lastAccess: number,
-  timeout: number,
-  parent: string | null,
-  group: string,
-  epoch: string,
+  head: [
+    lastAccess: number,
+    timeout: number,
+    parent: string | null,
+    group: string,
+    epoch: string,
+    ...children: string[],
+  ],
   meta: string,
   ...entries: (string | number)[],
 ]
@@ -25,7 +28,7 @@ type WireCommitResult =
 
 /** One line of a script's input. */
 export function text(value: string | null | undefined): string {
-  return `${JSON.stringify(value ?? null)}\n`
+  return typeof value === 'string' ? `${JSON.stringify(value)}\n` : 'null\n'
 }
 
 export function number(value: number | null | undefined): string {
@@ -83,9 +86,9 @@ export function decodeTimeout(timeout: number): number {
 }
 
 export function decodeRecord(wire: WireRecord): StoredRecord {
-  const [key, lastAccess, timeout, parent, group, epoch, meta] = wire
+  const [key, [lastAccess, timeout, parent, group, epoch], meta] = wire
   const entries = new Map<string, StoredEntry>()
-  for (let index = 7; index < wire.length; index += 3) {
+  for (let index = 3; index < wire.length; index += 3) {
     entries.set(wire[index] as string, { version: wire[index + 1] as number, data: wire[index + 2] as string })
   }
   return { key, parent: parent ?? undefined, epoch, group, meta, timeout: decodeTimeout(timeout), lastAccess, entries }

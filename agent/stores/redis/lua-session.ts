@@ -1,4 +1,4 @@
-import { REMEMBERED_ENDINGS } from '../../store.ts'
+import { REMEMBERED_ENDINGS } from '../store.ts'
 
 /** The format of a session's hash. It is the first value of the field `#`. */
 export const FORMAT = 1
@@ -8,9 +8,20 @@ export const UNKNOWN_FORMAT = 'SCOPELENS_FORMAT'
 
 /** Reading and changing one session. Changes gather in memory until `flush`, so a script can still back out. */
 export const SESSION = String.raw`
-local ROOT = '"session"'
 local id, hash, lockHash, session, dropped, nodes, pending
-local removed, justEnded = {}, {}
+local removed, justEnded, newKeys = {}, {}, {}
+
+-- Lists are stored with a line break before each item.
+local function without(list, item)
+  local from, stop = find(list .. '\n', '\n' .. item .. '\n', 1, true)
+  return from and sub(list, 1, from - 1) .. sub(list, stop) or list
+end
+local function items(list) return gmatch(list, '\n([^\n]+)') end
+local function keepLast(list, most)
+  local starts, at = {}, find(list, '\n', 1, true)
+  while at do starts[#starts + 1], at = at, find(list, '\n', at + 1, true) end
+  return sub(list, starts[#starts - most + 1] or 1)
+end
 
 local function field(name)
   local value = pending[name]
@@ -20,7 +31,7 @@ end
 
 local function parseNode(key, head, body)
   if not head then return false end
-  local last, timeout, parent, group, epoch, children = match(head, '^([^\t]+)\t([^\t]+)\t([^\t]+)\t([^\t]+)\t([^\t]+)\t(.*)')
+  local last, timeout, parent, group, epoch, children = match(head, '^([^,]+),([^,]+),([^\t]+)\t,([^\t]+)\t,([^\t]+)\t\t(.*)')
   return { key = key, last = last, timeout = timeout, parent = parent, group = group, epoch = epoch,
     children = children, body = body }
 end
@@ -53,21 +64,26 @@ local function bodyOf(node)
   return node.body
 end
 
+local function keyList()
+  if newKeys[1] then pending.keys, newKeys = (field('keys') or '') .. '\n' .. concat(newKeys, '\n'), {} end
+  return field('keys')
+end
+
+local function childrenOf(node) return gmatch(node.children, '\n,([^\n]+)') end
+
 local function allNodes()
   local list = {}
-  for key in items(field('keys')) do list[#list + 1] = get(key) end
+  for key in items(keyList()) do list[#list + 1] = get(key) end
   return list
 end
 
-local function encode(node)
-  return '[' .. node.key .. ',' .. node.last .. ',' .. node.timeout .. ',' .. node.parent .. ',' .. node.group .. ','
-    .. node.epoch .. ',' .. bodyOf(node) .. ']'
+-- A head is the inside of a JSON array, in which white space marks off the values.
+local function headOf(node)
+  return node.last .. ',' .. node.timeout .. ',' .. node.parent .. '\t,' .. node.group .. '\t,' .. node.epoch .. '\t\t'
+    .. node.children
 end
-
-local function save(node)
-  pending['r' .. node.key] = node.last .. '\t' .. node.timeout .. '\t' .. node.parent .. '\t' .. node.group .. '\t'
-    .. node.epoch .. '\t' .. node.children
-end
+local function encode(node) return '[' .. node.key .. ',[' .. headOf(node) .. '],' .. bodyOf(node) .. ']' end
+local function save(node) pending['r' .. node.key] = headOf(node) end
 
 local function markUsed(node, now)
   while node and node.last ~= now do
@@ -90,7 +106,7 @@ local function remove(top, reason, callId)
     list = allNodes()
   else
     for _, node in ipairs(list) do
-      for key in items(node.children) do list[#list + 1] = get(key) end
+      for key in childrenOf(node) do list[#list + 1] = get(key) end
     end
   end
   for i = #list, 1, -1 do
@@ -103,7 +119,7 @@ local function remove(top, reason, callId)
     dropped, session, nodes, pending = session, nil, {}, {}
     return
   end
-  local keys, ended = field('keys'), field('ended') or ''
+  local keys, ended = keyList(), field('ended') or ''
   for i = #list, 1, -1 do
     local key = list[i].key
     nodes[key], pending['r' .. key], pending['d' .. key] = false, false, false
@@ -112,17 +128,17 @@ local function remove(top, reason, callId)
     if from then ended = without(ended, match(ended, '[^\n]+', from)) end
     ended = ended .. '\n' .. key .. '\t' .. reason
   end
-  pending.keys, pending.ended = keys, keepLast(ended, ${REMEMBERED_ENDINGS})
+  pending.keys, pending.ended = keys, ended
   if top.parent ~= ROOT then
     local parent = get(top.parent)
-    parent.children = without(parent.children, top.key)
+    parent.children = without(parent.children, ',' .. top.key)
     save(parent)
   end
   session.size, session.shape, session.changed = session.size - #list, callId, true
 end
 
 local function setDue(due)
-  session.due, session.changed, session.rescheduled = string.format('%.17g', due), true, true
+  session.due, session.changed, session.rescheduled = format('%.17g', due), true, true
 end
 
 local function flush()
@@ -133,6 +149,8 @@ local function flush()
     if dropped.user ~= 'null' then call('ZREM', base .. 'i:' .. dropped.space .. dropped.user, id) end
   end
   if not session then return end
+  if newKeys[1] then keyList() end
+  if pending.ended then pending.ended = keepLast(pending.ended, ${REMEMBERED_ENDINGS}) end
   if session.changed then
     pending['#'] = '${FORMAT}\t' .. session.version .. '\t' .. session.size .. '\t' .. session.due .. '\t' .. session.shape
       .. '\t' .. session.space .. '\t' .. session.user .. '\t' .. session.tokens

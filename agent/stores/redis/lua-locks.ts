@@ -1,4 +1,4 @@
-import { ABANDONED_LOCK_MS } from '../../store.ts'
+import { ABANDONED_LOCK_MS } from '../store.ts'
 
 /** How long the first in line has to claim a lock that was passed to it. */
 export const CLAIM_MS = 1000
@@ -17,9 +17,9 @@ local function putLock(name, owner, expires, offered, line)
   call('HSET', lockHash, name, owner .. '\t' .. expires .. '\t' .. offered .. '\t' .. line)
 end
 local function hold(name, owner, lease, offered, line)
-  putLock(name, owner, string.format('%d', clock + lease), offered, line)
+  putLock(name, owner, format('%d', clock + lease), offered, line)
   local life = lease + ${ABANDONED_LOCK_MS}
-  if call('PTTL', lockHash) < life then call('PEXPIRE', lockHash, string.format('%d', life)) end
+  if call('PTTL', lockHash) < life then call('PEXPIRE', lockHash, format('%d', life)) end
 end
 
 local function announce(message) redis.pcall('PUBLISH', ARGV[3], '["' .. id .. '"' .. message .. ']') end
@@ -124,7 +124,7 @@ local function acquire(name, owner, lease, wait, maxWaiters, process)
   if not placeOf(line, owner) then
     local waiters, count = keepWaiters(line)
     if count >= maxWaiters then return 'busy' end
-    putLock(name, holder, expires, offered, waiters .. string.format('\n%s\t%d\t%s', owner, clock + wait, process))
+    putLock(name, holder, expires, offered, waiters .. format('\n%s\t%d\t%s', owner, clock + wait, process))
   end
   return expires - clock
 end

@@ -1,24 +1,26 @@
-import { MAX_TOKENS } from '../../store.ts'
-import { LOCKS } from './locks.ts'
-import { PRELUDE } from './prelude.ts'
-import { SESSION } from './session.ts'
+import { MAX_TOKENS } from '../store.ts'
+import { LOCKS } from './lua-locks.ts'
+import { PRELUDE } from './lua-prelude.ts'
+import { BODY, QUICK_COMMIT } from './lua-quick-commit.ts'
+import { SESSION } from './lua-session.ts'
 
 /** Applies the commit in memory, and returns before `flush` if a check fails. A receipt answers a repeated commit. */
-export const COMMIT = String.raw`${PRELUDE}${SESSION}${LOCKS}
+export const COMMIT = String.raw`${PRELUDE}
 local quotedId, commitId, keep, now, owner = take(), take(), take(), take(), take()
 local receipt = base .. 'c:' .. commitId
 local earlier = call('GET', receipt)
 if earlier then return stamp .. earlier end
 
 local space, user, addToken, dropToken, createsSession = take(), take(), take(), take(), take() == '1'
-local held, freed, keys = takeList(), takeList(), takeList()
+local held, freed, keys, endingCount = takeList(), takeList(), takeList(), tonumber(take())
+${BODY}${QUICK_COMMIT}${SESSION}${LOCKS}
 local writeCount = #keys
 if keys[1] ~= ROOT then keys[writeCount + 1] = ROOT end
 open(quotedId, keys)
 
 local function gone(key) return stamp .. '{"status":"gone","key":' .. key .. ',"reason":' .. whyGone(key) .. '}' end
 
-for _ = 1, tonumber(take()) do
+for _ = 1, endingCount do
   local node, epoch, reason = get(take()), take(), take()
   if node and (epoch == 'null' or epoch == node.epoch) then remove(node, reason, commitId) end
 end
@@ -40,7 +42,7 @@ if changes then
   if addToken ~= 'null' then
     session.tokens = keepLast(without(without(session.tokens, dropToken), addToken) .. '\n' .. addToken, ${MAX_TOKENS})
   end
-  session.version, session.changed = string.format('%d', session.version + 1), true
+  session.version, session.changed = format('%d', session.version + 1), true
 end
 
 local function create(key, parent, group, meta, timeout)
@@ -48,31 +50,20 @@ local function create(key, parent, group, meta, timeout)
     children = '', body = meta }
   nodes[key], pending['d' .. key] = node, meta
   save(node)
-  pending.keys = (field('keys') or '') .. '\n' .. key
+  newKeys[#newKeys + 1] = key
   session.size, session.shape = session.size + 1, commitId
   if key ~= ROOT and parent ~= ROOT then
     local above = get(parent)
-    above.children = above.children .. '\n' .. key
+    above.children = above.children .. '\n,' .. key
     save(above)
   end
   return node
 end
 
--- A body is the record's meta, then a line ",name,version,data" for each entry.
 local conflicts = {}
-local function writeEntries(node)
-  for _ = 1, tonumber(take()) do
-    local name, expected, data = take(), take(), take()
-    local body, start = bodyOf(node), '\n,' .. name .. ','
-    local from, stop = find(body, start, 1, true)
-    local after = from and find(body, '\n', stop, true) or #body + 1
-    if expected ~= 'null' and expected ~= (from and match(body, '^%d+', stop + 1) or '0') then
-      conflicts[#conflicts + 1] = '[' .. node.key .. ',' .. name .. (from and sub(body, stop, after - 1) or '') .. ']'
-    end
-    local entry = data == 'null' and '' or start .. session.version .. ',' .. data
-    node.body = sub(body, 1, (from or after) - 1) .. entry .. sub(body, after)
-    pending['d' .. node.key] = node.body
-  end
+local function setBody(node, body, conflict)
+  node.body, pending['d' .. node.key] = body, body
+  if conflict then conflicts[#conflicts + 1] = '[' .. node.key .. ',' .. conflict .. ']' end
 end
 
 local epochs, grown, limits = {}, {}, {}
@@ -81,11 +72,7 @@ for i = 1, writeCount do
   local node, epoch, meta, timeout = get(key), take(), take(), take()
   if epoch ~= 'null' then
     if not node or node.epoch ~= epoch then return gone(key) end
-    if meta ~= 'null' then
-      local entries = find(bodyOf(node), '\n', 1, true)
-      node.body = meta .. (entries and sub(node.body, entries) or '')
-      pending['d' .. key] = node.body
-    end
+    if meta ~= 'null' then setBody(node, withMeta(bodyOf(node), meta)) end
     if timeout ~= 'null' then node.timeout = timeout save(node) end
   else
     local parent, group, exclusive, limit = take(), take(), take() == '1', tonumber(take())
@@ -96,7 +83,7 @@ for i = 1, writeCount do
       if limit and not limits[group] then grown[#grown + 1], limits[group] = group, limit end
     end
   end
-  writeEntries(node)
+  for _ = 1, tonumber(take()) do setBody(node, withEntry(bodyOf(node), session.version)) end
   markUsed(get(node.parent), now)
   markUsed(node, now)
   if node.last + node.timeout < tonumber(session.due) then setDue(node.last + node.timeout) end

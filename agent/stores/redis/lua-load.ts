@@ -1,14 +1,16 @@
-import { LINE, LOCKS } from './locks.ts'
-import { PRELUDE } from './prelude.ts'
-import { SESSION } from './session.ts'
+import { LINE, LOCKS } from './lua-locks.ts'
+import { PRELUDE } from './lua-prelude.ts'
+import { QUICK_LOAD } from './lua-quick-load.ts'
+import { SESSION } from './lua-session.ts'
 
 /** Answers `[status, removed, ...]`. The session's keys follow a NUL, unless the caller knows them already. */
-export const LOAD = String.raw`${PRELUDE}${SESSION}${LOCKS}${LINE}
+export const LOAD = String.raw`${PRELUDE}
 local quotedId, callId, keep, now, peek = take(), take(), take(), take(), take() == '1'
 local token, window, conversation, knownShape, lockKey = take(), take(), take(), take(), take()
-local owner, queuedAt
-if lockKey ~= 'null' then owner, queuedAt = take(), take() end
-
+local owner, queuedAt, lease
+if lockKey ~= 'null' then owner, queuedAt, lease = take(), take(), tonumber(take()) end
+local receipt, moment = base .. 'c:' .. callId, tonumber(now)
+${QUICK_LOAD}${SESSION}${LOCKS}${LINE}
 local wanted = { ROOT }
 if window ~= 'null' then wanted[2] = window end
 if conversation ~= 'null' then wanted[#wanted + 1] = conversation end
@@ -19,7 +21,6 @@ local function answer(status, rest)
   if queuedAt and queuedAt ~= 'null' and queuedAt ~= lockName then leave(queuedAt, owner) end
   flush()
   -- A load that is sent again still hands over what it removed the first time.
-  local receipt = base .. 'c:' .. callId
   local earlier = call('GET', receipt)
   if earlier then table.insert(removed, 1, earlier) end
   local removals = concat(removed, ',')
@@ -34,7 +35,7 @@ if token ~= 'null' and not (session and find(session.tokens .. '\n', '\n' .. tok
   return answer('missing', ']')
 end
 
-local found, moment = {}, tonumber(now)
+local found = {}
 local function visit(node)
   if not node then return false end
   if node.seen then return true end
@@ -45,7 +46,7 @@ end
 visit(get(ROOT))
 local frame = get(window)
 if visit(frame) then
-  for key in items(frame.children) do visit(get(key)) end
+  for key in childrenOf(frame) do visit(get(key)) end
 end
 visit(get(conversation))
 if token ~= 'null' and not session then return answer('missing', ']') end
@@ -57,7 +58,7 @@ elseif owner then
   local top = get(lockKey)
   while top and top.parent ~= ROOT and top.key ~= ROOT do top = get(top.parent) end
   lockName = top and top.key or lockKey
-  local outcome = acquire(lockName, owner, tonumber(take()), tonumber(take()), tonumber(take()), take())
+  local outcome = acquire(lockName, owner, lease, tonumber(take()), tonumber(take()), take())
   if outcome == 'busy' then return answer('busy', ']') end
   if outcome ~= 'held' then return answer('queued', ',' .. lockName .. ',' .. outcome .. ']') end
 end

@@ -1,6 +1,6 @@
-import { LINE, LOCKS } from './locks.ts'
-import { PRELUDE } from './prelude.ts'
-import { SESSION } from './session.ts'
+import { LINE, LOCKS } from './lua-locks.ts'
+import { PRELUDE } from './lua-prelude.ts'
+import { SESSION } from './lua-session.ts'
 
 const SWEEP_CANDIDATES = 100
 const UNREADABLE_RETRY_MS = 60_000
@@ -12,17 +12,6 @@ for _, name in ipairs(takeList()) do
   local holder, _, offered, line = getLock(name)
   if holder == owner then hold(name, owner, lease, offered, line) end
 end
-return stamp .. 'null'
-`
-
-export const UNLOCK = `${PRELUDE}${SESSION}${LOCKS}
-open(take(), {})
-local owner, now = take(), take()
-for _, name in ipairs(takeList()) do
-  local holder, _, _, line = getLock(name)
-  if holder == owner then release(name, line, now) end
-end
-flush()
 return stamp .. 'null'
 `
 

@@ -7,13 +7,13 @@
  */
 export const PRELUDE = String.raw`
 local call, find, sub, match, gmatch = redis.call, string.find, string.sub, string.match, string.gmatch
-local concat, tonumber, ipairs, pairs = table.concat, tonumber, ipairs, pairs
+local concat, format, tonumber, ipairs, pairs, unpack = table.concat, string.format, tonumber, ipairs, pairs, unpack
 local time = call('TIME')
-local clock = time[1] * 1000 + math.floor(time[2] / 1000)
 local stamp = time[1] .. sub('00000' .. time[2], -6, -4) .. ' '
+local clock = tonumber(stamp)
 if clock > tonumber(ARGV[2]) then return stamp end
 
-local base, input, position = KEYS[1], ARGV[1], 1
+local ROOT, base, input, position = '"session"', KEYS[1], ARGV[1], 1
 local function take()
   local from, stop = position, find(input, '\n', position, true)
   position = stop + 1
@@ -22,18 +22,6 @@ end
 local function takeList()
   local list = {}
   for i = 1, tonumber(take()) do list[i] = take() end
-  return list
-end
-
--- Lists are stored with a line break before each item.
-local function without(list, item)
-  local from, stop = find(list .. '\n', '\n' .. item .. '\n', 1, true)
-  return from and sub(list, 1, from - 1) .. sub(list, stop) or list
-end
-local function items(list) return gmatch(list, '\n([^\n]+)') end
-local function keepLast(list, most)
-  local _, count = string.gsub(list, '\n', '\n')
-  for _ = most + 1, count do list = sub(list, (find(list, '\n', 2, true))) end
   return list
 end
 `
