@@ -100,7 +100,7 @@ export const expiryCases: Cases = {
   async 'spares only the root for a lock on the root'(probe) {
     await probe.seed(create('c1'))
     await probe.lock(ROOT, 'a')
-    assert.deepEqual(removals(await probe.store.sweep(ALL_IDLE, 10)), ['c1 expired'])
+    assert.deepEqual(removals(await probe.store.sweep(Number.POSITIVE_INFINITY, 10)), ['c1 expired'])
   },
 
   async 'sweeps no more sessions than the limit, and hands each record to one caller'(probe) {

@@ -104,7 +104,9 @@ export class MemoryEngine implements Store {
     this.#release(session, owner, locks, now)
   }
 
-  async sweep(now: number, limit: number): Promise<Removal[]> {
+  async sweep(until: number, limit: number): Promise<Removal[]> {
+    // The loop ends only if there is a moment after `now`.
+    const now = Math.min(until, Number.MAX_SAFE_INTEGER)
     this.#locks.forgetAbandoned()
     const { deadlines } = this.#table
     const removed: Removal[] = []

@@ -79,7 +79,7 @@ export class RedisStore implements Store {
   }
 
   sweep(now: number, limit: number): Promise<Removal[]> {
-    return sweepShards(this.#runner, this.#ids, now, limit)
+    return sweepShards(this.#runner, this.#ids, Math.min(now, Number.MAX_SAFE_INTEGER), limit)
   }
 
   async read(id: string): Promise<SessionDump | undefined> {

@@ -106,6 +106,8 @@ export class ScriptRunner {
     const server = this.#serverOf(shard)
     const start = performance.now()
     if (start < server.silentUntil) return Promise.reject(this.noAnswer())
+    // One call at a time tries a silent server, so that commands do not pile up in the client.
+    if (server.silentUntil > 0) server.silentUntil = start + this.#timeout
     return new Promise((resolve, reject) => {
       let settled = false
       const giveUp = (): void => {

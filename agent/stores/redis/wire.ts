@@ -28,7 +28,7 @@ type WireCommitResult =
 
 /** One line of a script's input. */
 export function text(value: string | null | undefined): string {
-  return typeof value === 'string' ? `${JSON.stringify(value)}\n` : 'null\n'
+  return value === undefined ? 'null\n' : `${JSON.stringify(value)}\n`
 }
 
 export function number(value: number | null | undefined): string {
