@@ -62,7 +62,10 @@ export interface Identity {
   /** The permitted resources, in order. Each resolver loads once for the whole list. */
   filter<Given extends Resource>(resources: Iterable<Given>, operation: OperationOn<Given>): Promise<Given[]>
   /** Loads what `hasPermission` will need for these resources. With no operation, the list holds permission names. */
-  preload<Given extends Resource>(resources: Iterable<Given>, ...operations: [OperationOn<Given>, ...OperationOn<Given>[]]): Promise<void>
+  preload<Given extends Resource>(
+    resources: Iterable<Given>,
+    ...operations: [OperationOn<Given>, ...OperationOn<Given>[]]
+  ): Promise<void>
   preload(permissions: readonly string[]): Promise<void>
 }
 
@@ -73,7 +76,12 @@ function demand(requirement: string, holds: boolean, reason?: 'not-verified'): U
   const frame = currentFrame(SUBJECT)
   const subject = subjectOf(frame.context)
   if (isTraced(frame)) {
-    const topic = { kind: 'requirement', operation: requirement, resourceType: undefined, resourceId: undefined } as const
+    const topic = {
+      kind: 'requirement',
+      operation: requirement,
+      resourceType: undefined,
+      resourceId: undefined,
+    } as const
     const trace = new Trace(frame, subject, topic, siteFor(frame))
     trace.note('identity', holds ? 'permit' : 'deny', holds ? undefined : `needs ${requirement}`)
     trace.finish(holds ? 'permitted' : 'vetoed')

@@ -1,13 +1,16 @@
 import { currentFrame } from '../context/ambient.ts'
+import type { Runtime } from '../context/runtime.ts'
+import type { RequestContext } from '../scopes/request-context.ts'
 import type { StoredRecord } from '../stores/store.ts'
 import type { Decision } from './events.ts'
 import { IDENTITY_ENTRY, readRecord } from './identity-record.ts'
 import { decideAll, questionFor } from './permissions/decide.ts'
 import { TypedReference } from './permissions/resource.ts'
 import type { Role } from './principals.ts'
+import { securityOf } from './security.ts'
 import { Subject, subjectOf } from './subject.ts'
-import type { RequestContext } from '../scopes/request-context.ts'
 
+export { logout } from './login/enter.ts'
 export { IDENTITY_ENTRY }
 
 /** An identity as inert data. The user's fields may include dates and bigints. */
@@ -41,6 +44,12 @@ export function describeActingIdentity(context: RequestContext): IdentityDescrip
   return context.unit.refusal === undefined ? describe(subjectOf(context)) : undefined
 }
 
+/** The names of the agent's authenticators, and of its resolvers in voting order. */
+export function describeSecurity(runtime: Runtime): { authenticators: string[]; resolvers: string[] } {
+  const { authenticators, resolvers } = securityOf(runtime)
+  return { authenticators: authenticators.map(({ name }) => name), resolvers: resolvers.map(({ name }) => name) }
+}
+
 export interface Trial {
   readonly decision: Decision
   /** The checks that the resolvers made on the way. */
@@ -51,7 +60,11 @@ export interface Trial {
  * Asks the resolvers on behalf of the current context's user. No listener or audit hook hears of it. Without a type,
  * the operation is a named permission; without an id, the question is about the whole type.
  */
-export async function tryCheck(check: { type?: string | undefined; id?: string | undefined; operation: string }): Promise<Trial> {
+export async function tryCheck(check: {
+  type?: string | undefined
+  id?: string | undefined
+  operation: string
+}): Promise<Trial> {
   const frame = currentFrame('A trial check')
   const { type, id, operation } = check
   const question = type

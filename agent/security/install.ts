@@ -65,7 +65,8 @@ function carriesCookie({ http, runtime }: RequestContext): boolean {
 }
 
 function authenticatorOf(given: Authenticator, index: number): NamedAuthenticator {
-  if (typeof given === 'function') return { name: `${given.name || 'authenticator'} #${index + 1}`, authenticate: given }
+  if (typeof given === 'function')
+    return { name: `${given.name || 'authenticator'} #${index + 1}`, authenticate: given }
   if (typeof given?.authenticate === 'function' || given?.[INSTALL] !== undefined) return given
   throw invalid(`Authenticator ${index + 1} must be a function, or an object with a name and an authenticate function`)
 }

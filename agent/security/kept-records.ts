@@ -74,7 +74,11 @@ export class KeptRecords<Value> {
   }
 
   /** Replaces `previous`, or creates the record. Gives `false` when another writer came first. */
-  async write(id: string, value: Value, how: { timeout: number; previous?: Kept<Value>; user?: string }): Promise<boolean> {
+  async write(
+    id: string,
+    value: Value,
+    how: { timeout: number; previous?: Kept<Value>; user?: string },
+  ): Promise<boolean> {
     const { timeout, previous, user } = how
     const entries = [{ name: ENTRY, data: PREFIX + JSON.stringify(value), expected: previous?.version ?? 0 }]
     const write: RecordWrite =

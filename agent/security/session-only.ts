@@ -21,10 +21,10 @@ function edit(added: boolean, principalsFor: (subject: Subject) => string[]): vo
   for (const principal of principalsFor(subject)) edits[principal] = added
   const passing = actsForRequestOnly(context)
   if (!passing || subject.record.adopted !== null) context.checkWritable('identity.thisSessionOnly')
-  if (!passing) return changeRecord(context, { edits })
-  actForRequest(context, new Subject({ ...subject.record, edits }))
+  if (!passing) changeRecord(context, { edits })
+  else actForRequest(context, new Subject({ ...subject.record, edits }))
   // An adopted user gets a session when there is something to keep, as there now is.
-  if (subject.record.adopted !== null) context.unit.root.required = true
+  if (passing && subject.record.adopted !== null) context.unit.root.required = true
 }
 
 export const sessionOnly: SessionOnly = {

@@ -8,7 +8,8 @@ import type { GrantQuery } from './store.ts'
 export function typeNameOf(resource: unknown): string {
   const type = typeOf(resource)
   if (isStorableText(type)) return type
-  const message = 'This resource has no type. Give a class instance or { type, id }, or declare a resourceType() for it.'
+  const message =
+    'This resource has no type. Give a class instance or { type, id }, or declare a resourceType() for it.'
   throw new ScopelensError('INVALID_PERMISSION', message)
 }
 
@@ -18,7 +19,10 @@ export function maskOf(type: string, operation: string): bigint {
   const mask = masks === undefined && isStorableText(operation) ? 0n : masks?.get(operation)
   if (mask !== undefined) return mask
   const remedy = masks === undefined ? 'Give its name' : `Use one of: ${[...masks.keys()].join(', ')}`
-  throw new ScopelensError('INVALID_PERMISSION', `${JSON.stringify(operation)} is no operation on "${type}". ${remedy}.`)
+  throw new ScopelensError(
+    'INVALID_PERMISSION',
+    `${JSON.stringify(operation)} is no operation on "${type}". ${remedy}.`,
+  )
 }
 
 /** Describes the grants that let the current user do this to resources of the type. */

@@ -39,7 +39,10 @@ export async function keepDeferral(
 ): Promise<void> {
   const { http, runtime } = context
   if (http === undefined) {
-    throw new ScopelensError('NO_CONTEXT', 'A deferred login needs a browser to come back. Start it in an HTTP request.')
+    throw new ScopelensError(
+      'NO_CONTEXT',
+      'A deferred login needs a browser to come back. Start it in an HTTP request.',
+    )
   }
   const timeout = toMillis(details.timeout ?? '10m', 'The timeout of a deferred login')
   const secret = randomId(32)

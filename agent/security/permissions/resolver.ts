@@ -36,8 +36,8 @@ export interface Resolver {
   readonly exclude?: Exclusion | undefined
   /** One that returns a promise can serve `authorize` and `filter`, but not `hasPermission`. */
   vote(question: PermissionQuestion): Vote | PromiseLike<Vote>
-  /** Fetches at once what the votes on these questions need. `authorize`, `filter` and `preload` call it. */
-  load?(questions: readonly PermissionQuestion[]): PromiseLike<unknown> | undefined | void
+  /** Fetches in one go what the votes on these questions need. `authorize`, `filter` and `preload` await it. */
+  load?(questions: readonly PermissionQuestion[]): unknown
 }
 
 /** Works out the type and the id only for a resolver that reads them. */
