@@ -210,7 +210,7 @@ export class Exchange {
     let id = http.parameter(CONVERSATION_PARAMETER) ?? (incoming.header('x-conversation-id') || undefined)
     if (id !== undefined && http.parameter(PROPAGATION_PARAMETER) === 'none') id = undefined
     const action = incoming.header('x-scopelens-action')
-    this.#action = action === undefined ? undefined : (runtime.actions.get(action) ?? UNKNOWN_ACTION)
+    this.#action = action === undefined ? claimant(runtime, http) : (runtime.actions.get(action) ?? UNKNOWN_ACTION)
     return openRequest(context, id, this.#action?.lock ?? this.mode)
   }
 
@@ -276,6 +276,14 @@ export function abandoned({ runtime }: RequestContext): ScopelensError {
   return runtime.closed
     ? new ScopelensError('AGENT_CLOSED', 'The agent closed first, so nothing was stored. Raise drainTimeout.', details)
     : new ScopelensError('REQUEST_ABANDONED', 'The request was aborted, so nothing was stored. Send it again.', details)
+}
+
+/** The action for a request that cannot send a header, such as a script tag's. */
+function claimant({ actions }: Runtime, http: HttpRequest): Action | undefined {
+  const { method } = http.incoming
+  if (actions.size === 0 || (method !== 'GET' && method !== 'HEAD')) return undefined
+  for (const action of actions.values()) if (action.claims?.(http)) return action
+  return undefined
 }
 
 const UNKNOWN_ACTION: Action = {

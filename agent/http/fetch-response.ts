@@ -33,7 +33,7 @@ export class FetchHead implements ResponseHead {
     if (response.status < 200 || (!streams && this.#changed === undefined)) return response
     return new Response(streams ? followBody(body, exchange, request.signal) : body, {
       status: this.statusCode,
-      statusText: this.statusCode === response.status ? response.statusText : '',
+      statusText: streams && this.statusCode === response.status ? response.statusText : '',
       headers: this.#changed ?? response.headers,
     })
   }

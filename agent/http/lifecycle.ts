@@ -40,7 +40,9 @@ export class Lifecycle {
     const excluded = (options.exclude ?? []).map(compilePath)
     this.runtime = runtimeOf(agent)
     this.#lockRule = compileLockRule(options.lock)
-    this.#isExcluded = excluded.length === 0 ? () => false : (path) => excluded.some((pattern) => pattern.test(path))
+    this.#isExcluded = Object.assign((path: string) => excluded.some((pattern) => pattern.test(path)), {
+      patterns: excluded,
+    })
   }
 
   /** `lock` is the route's own mode, where the framework knows the route by now. */
