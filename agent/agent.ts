@@ -14,6 +14,7 @@ import { Codec, type StorableTypes } from './scopes/codec/codec.ts'
 import { LeaseKeeper } from './scopes/lease-keeper.ts'
 import type { RequestContext } from './scopes/request-context.ts'
 import { startSweeper } from './scopes/sweeper.ts'
+import { installSecurity, type SecurityOptions } from './security/install.ts'
 import { shutDown } from './shutdown.ts'
 import { memoryStore } from './stores/memory/index.ts'
 import type { Store } from './stores/store.ts'
@@ -23,6 +24,7 @@ export interface AgentOptions extends LimitOptions {
   store?: Store
   /** `createConfig()` by default. */
   config?: Config<string>
+  security?: SecurityOptions
   /** Classes whose instances may be stored inside beans. */
   types?: StorableTypes
   plugins?: readonly Plugin[]
@@ -51,7 +53,7 @@ export interface Agent {
   close(): Promise<void>
 }
 
-const OPTIONS = ['store', 'config', 'types', 'plugins', 'cookie', 'logger', 'interceptors', 'clock']
+const OPTIONS = ['store', 'config', 'security', 'types', 'plugins', 'cookie', 'logger', 'interceptors', 'clock']
 
 export function createAgent(options: AgentOptions = {}): Agent {
   const config = options.config ?? createConfig()
@@ -80,6 +82,7 @@ export function createAgent(options: AgentOptions = {}): Agent {
   }
   attachRuntime(agent, runtime)
   runtime.hooks.committing.push(closePostponed)
+  installSecurity(runtime, options.security)
   for (const plugin of options.plugins ?? []) plugin.install(runtime)
   useStore(runtime, runtime.store)
   runtime.hooks.closing.push(followConfig(runtime))
