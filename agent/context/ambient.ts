@@ -9,6 +9,9 @@ export interface Frame {
 
 const storage = new AsyncLocalStorage<Frame | undefined>()
 
+/** Told of each use outside any request, which has no agent to be reported to. */
+export const lostContextListeners = new Set<(error: ScopelensError) => void>()
+
 export function runInFrame<T>(frame: Frame | undefined, fn: () => T): T {
   return storage.run(frame, fn)
 }
@@ -22,10 +25,12 @@ export function peekFrame(): Frame | undefined {
 export function currentFrame(subject: string): Frame {
   const frame = storage.getStore()
   if (frame === undefined) {
-    throw new ScopelensError(
+    const error = new ScopelensError(
       'NO_CONTEXT',
       `${subject} was used outside a request. Mount the Scopelens middleware before this route, wrap the work in agent.run(), or wrap a callback that loses its context in bindContext().`,
     )
+    for (const listener of lostContextListeners) listener(error)
+    throw error
   }
   if (frame.context.phase === 'closed') throw contextEnded(frame.context, subject)
   return frame
