@@ -1,4 +1,4 @@
-import { conversation, scoped, session } from 'scopelens'
+import { conversation, scoped, session, withLock } from 'scopelens'
 import { describe, expect, test } from 'vitest'
 import { latch, testAgent } from './support/agent.ts'
 import { expressApp } from './support/express-app.ts'
@@ -185,6 +185,23 @@ describe('attributes, handles and callbacks', () => {
     await until(() => log.length === 2)
     expect(log).toEqual(['last:expired', 'first:expired'])
     expect(problems).toMatchObject([{ code: 'CALLBACK_FAILED', message: expect.stringContaining('"broken"') }])
+  })
+
+  test('a callback after a timeout reads the real session, and changes it under withLock or is reported', async () => {
+    const history = scoped('history', () => ({ owner: '', left: [] as string[] }), { scope: 'session' })
+    const basket = scoped('basket', () => ({ sku: 'tea' }), {
+      scope: 'conversation',
+      async onDestroy({ sku }) {
+        await withLock(history, () => history.left.push(`${history.owner}: ${sku}`))
+        history.left.push('unlocked')
+      },
+    })
+    const { within, advance, sweep, problems } = await started()
+    await within('root', () => (history.owner = `Ada with ${basket.sku}`))
+    advance(31 * 60_000)
+    await sweep()
+    expect(await within(undefined, () => history.left)).toEqual(['Ada with tea: tea'])
+    expect(problems).toMatchObject([{ code: 'LATE_WRITE' }])
   })
 
   test('onCreate runs once, not on each restore', async () => {

@@ -142,7 +142,7 @@ export class RequestContext {
     return work
   }
 
-  /** Frees the locks, reports late writes and runs the callbacks, once. `force` stops waiting for unfinished work. */
+  /** Frees the locks, runs the callbacks and reports late writes, once. `force` stops waiting for unfinished work. */
   close(force = false): Promise<void> | undefined {
     if (!this.#finished) {
       this.#finished = true
@@ -167,11 +167,7 @@ export class RequestContext {
   }
 
   #closeNow(): Promise<void> | undefined {
-    for (const unit of this.units) {
-      if (unit.held.size > 0) unit.unlock([...unit.held.keys()])
-      if (this.outcome !== 'committed' || (!this.http && unit.sessionId === undefined)) continue
-      for (const bag of unit.bags.values()) reportLateWrites(this, bag)
-    }
+    for (const unit of this.units) if (unit.held.size > 0) unit.unlock([...unit.held.keys()])
     if (this.#bags().some(owesTeardown)) return this.#tearDown()
     this.#end()
     return undefined
@@ -199,6 +195,10 @@ export class RequestContext {
   }
 
   #end(): void {
+    for (const unit of this.units) {
+      if (this.outcome !== 'committed' || (!this.http && unit.sessionId === undefined)) continue
+      for (const bag of unit.bags.values()) reportLateWrites(this, bag)
+    }
     const { events, contexts } = this.runtime
     if (!this.quiet && events.wants('request:ended')) {
       const duration = this.#started === 0 ? 0 : performance.now() - this.#started

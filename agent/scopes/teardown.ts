@@ -2,14 +2,16 @@ import { type Frame, runInFrame } from '../context/ambient.ts'
 import { messageOf } from '../context/errors.ts'
 import type { ConversationEvent } from '../context/events.ts'
 import type { Runtime } from '../context/runtime.ts'
-import type { Removal } from '../stores/store.ts'
+import { type Removal, ROOT } from '../stores/store.ts'
 import { Bag, type Departure } from './bag.ts'
-import { type Definition, describeBean } from './definition.ts'
+import { TAG } from './codec/envelope.ts'
+import { ATTRIBUTE_PREFIX, type Definition, describeBean } from './definition.ts'
 import { dependentsOf } from './instantiate.ts'
+import { loadUnit } from './load.ts'
 import { addressOf } from './record-keys.ts'
 import { RequestContext } from './request-context.ts'
 import type { Slot } from './slot.ts'
-import type { UnitOfWork } from './unit-of-work.ts'
+import { SESSION_SPACE, type UnitOfWork } from './unit-of-work.ts'
 
 declare module '../context/ambient.ts' {
   interface Frame {
@@ -48,14 +50,44 @@ function claim(unit: UnitOfWork, { records, reason }: Removal): void {
   }
 }
 
+/** How long one removal's callbacks may hold up those of the next. */
+const PATIENCE = 10_000
+
 /** Runs the callbacks of records that were removed with no request of theirs at hand. */
 export async function destroyRemoved(runtime: Runtime, removals: readonly Removal[]): Promise<void> {
   for (const removal of removals) {
-    const context = new RequestContext(runtime, { actor: 'agent', quiet: true })
-    const unit = context.addUnit({ store: runtime.store, space: removal.space, timeout: 0, sessionId: removal.session })
-    claim(unit, removal)
-    await context.close()
+    let timer: NodeJS.Timeout | undefined
+    const timeUp = new Promise((resolve) => {
+      timer = setTimeout(resolve, PATIENCE).unref()
+    })
+    await Promise.race([destroyDetached(runtime, removal), timeUp]).finally(() => clearTimeout(timer))
   }
+}
+
+/** Callbacks find what they would at the close of a request: the session to read, and `withLock` to change it. */
+async function destroyDetached(runtime: Runtime, removal: Removal): Promise<void> {
+  const { session: sessionId, space, records } = removal
+  const context = new RequestContext(runtime, { actor: 'agent', quiet: true })
+  const unit = space === SESSION_SPACE ? context.unit : context.addUnit({ store: runtime.store, space, timeout: 0 })
+  unit.sessionId = sessionId
+  const watched =
+    runtime.events.wants('conversation:destroying') ||
+    records.some(({ entries }) => [...entries].some(([name, { data }]) => mayHaveCallback(runtime, name, data)))
+  if (watched && space === SESSION_SPACE && !records.some(({ key }) => key === ROOT)) {
+    await loadUnit(unit, { peek: true }).catch((error: Error) => {
+      unit.refusal = () => error
+    })
+  }
+  context.outcome = 'committed'
+  claim(unit, removal)
+  await context.close()
+}
+
+/** Whether a stored entry is worth decoding to destroy it. */
+function mayHaveCallback(runtime: Runtime, name: string, data: string): boolean {
+  if (name.startsWith(ATTRIBUTE_PREFIX)) return data.includes(TAG)
+  const definition = runtime.beans.find(name)
+  return definition !== undefined && (definition.onDestroy !== undefined || data.includes('@dependent'))
 }
 
 /** Whether closing a request with this bag has any callback to run or event to send. */
@@ -89,7 +121,7 @@ export async function tearDown(bag: Bag, context: RequestContext): Promise<void>
   if (conversation) events.emit('conversation:destroyed', { ...conversation, ...ending }, context)
   if (bag.removed === undefined || bag.unit === undefined) return
   const { space } = bag.unit
-  if (space !== 'session') {
+  if (space !== SESSION_SPACE) {
     if (bag.scope === 'session') events.emit('root:destroyed', { space, ...ending }, context)
     return
   }
@@ -141,8 +173,7 @@ async function destroy(departure: Departure, bag: Bag, context: RequestContext):
       runtime.report('CALLBACK_FAILED', message, context, error)
     }
   }
-  if (definition === undefined || !(departure.slot || definition.onDestroy || entry?.data.includes('@dependent')))
-    return
+  if (definition === undefined || !(departure.slot || mayHaveCallback(runtime, name, entry?.data ?? ''))) return
   await attempt(name, async () => {
     const { instance } = departure.slot ?? revive(definition, departure, bag, context)
     await attempt(name, () => definition.onDestroy?.(instance, reason))
