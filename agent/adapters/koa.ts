@@ -3,6 +3,7 @@ import type { Agent } from '../agent.ts'
 import type { Guard } from '../context/guard.ts'
 import { STALE_HEADERS } from '../http/error-reply.ts'
 import type { Exchange } from '../http/exchange.ts'
+import { prepareLateBody } from '../http/late-body.ts'
 import { type HttpOptions, Lifecycle } from '../http/lifecycle.ts'
 import { NodeIncoming } from '../http/node-incoming.ts'
 import { chainedGuard } from '../http/route-guard.ts'
@@ -72,6 +73,8 @@ export function middleware<Context extends KoaContext = KoaContext>(
     try {
       if (refusal !== undefined) throw refusal
       await next()
+      const body = prepareLateBody(context.body, exchange)
+      if (body !== context.body) context.body = body
       // Here, and not only at the first byte, so that a failure reaches the app's own try and catch.
       const committing = first && context.respond !== false ? exchange.commit(context.res) : undefined
       if (committing !== undefined) await committing.catch((error: unknown) => withdraw(context, error))
