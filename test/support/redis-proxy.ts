@@ -38,6 +38,7 @@ export async function startRedisProxy(target: number) {
 
   return {
     port: (server.address() as AddressInfo).port,
+    connections: () => sockets.size / 2,
     /** The commands and bytes that pass while `work` runs. */
     async measure(work: () => Promise<unknown>) {
       Object.assign(traffic, { commands: 0, bytes: 0 })

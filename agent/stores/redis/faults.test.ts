@@ -50,6 +50,13 @@ describeWith(['redis-server'], 'the Redis store', () => {
       expect(large.bytes).toBeLessThan(small[0].bytes + small[1].bytes + 50)
     })
 
+    it('takes one command to find that a sweep has nothing to do', async () => {
+      const probe = await join()
+      await probe.seed()
+      await probe.store.sweep(T0, 100)
+      expect((await probe.proxy.measure(() => probe.store.sweep(T0, 100))).commands).toBe(1)
+    })
+
     it('wakes a waiter in another process by a message, not by polling', async () => {
       const holder = await join()
       const waiter = await join(holder)
@@ -90,7 +97,14 @@ describeWith(['redis-server'], 'the Redis store', () => {
       await until(() => subscribers(probe.prefix))
       await probe.store.close()
       expect((await probe.store.read(probe.session))?.locks[0].waiters).toEqual([])
-      await until(async () => (await subscribers(probe.prefix)) === 0)
+      await until(() => probe.proxy.connections() === 1)
+    })
+
+    it('rejects a subscription that is still opening when it closes', async () => {
+      const { store, proxy } = await join()
+      const refused = expect(store.subscribe('news', () => {})).rejects.toMatchObject({ code: 'STORE_CLOSED' })
+      await Promise.all([refused, store.close()])
+      await until(() => proxy.connections() === 1)
     })
 
     it.each([
@@ -164,6 +178,10 @@ describeWith(['redis-server'], 'the Redis store', () => {
       await probe.unlock(ROOT, 'a')
       expect(loaded(await answer).lock).toBe(ROOT)
       await until(() => subscribers(probe.prefix))
+      await probe.store.close()
+      // Time for a connection that was wrongly left to reconnect to do so.
+      await sleep(400)
+      await until(() => probe.proxy.connections() === 1)
     })
 
     it('loads its scripts again when Redis has forgotten them', async () => {

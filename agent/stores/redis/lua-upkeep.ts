@@ -1,6 +1,7 @@
 import { LINE, LOCKS } from './lua-locks.ts'
 import { PRELUDE } from './lua-prelude.ts'
 import { SESSION } from './lua-session.ts'
+import { SHARDS } from './shards.ts'
 
 const SWEEP_CANDIDATES = 100
 const UNREADABLE_RETRY_MS = 60_000
@@ -20,6 +21,16 @@ export const LEAVE = `${PRELUDE}${SESSION}${LOCKS}${LINE}
 open(take(), {})
 leave(take(), take())
 return stamp .. 'null'
+`
+
+/** Run on shard 0 of a single server, answers the shards with work for a sweep, and any that it cannot see into. */
+export const DUE_SHARDS = `${PRELUDE}
+local now, prefix, shards = take(), sub(base, 1, -#'0}:' - 1), {}
+for shard = 0, ${SHARDS - 1} do
+  local due = redis.pcall('ZRANGEBYSCORE', prefix .. shard .. '}:due', '-inf', now, 'LIMIT', '0', '1')
+  if due[1] or due.err then shards[#shards + 1] = shard end
+end
+return stamp .. '[' .. concat(shards, ',') .. ']'
 `
 
 /** Answers `[removed, sessions swept, whether more are due]`. */

@@ -13,6 +13,7 @@ import type {
   Store,
   StoreHost,
 } from '../store.ts'
+import { storeClosed } from '../store-errors.ts'
 import { CallIds } from './call-ids.ts'
 import type { Driver } from './driver.ts'
 import { Loader } from './loader.ts'
@@ -114,9 +115,10 @@ export class RedisStore implements Store {
         end()
         reject(this.#runner.noAnswer())
       }, this.#timeout)
-      this.#subscriber.want(this.#channelPrefix + channel, () => {
+      this.#subscriber.want(this.#channelPrefix + channel, (live) => {
         clearTimeout(timer)
-        resolve(end)
+        if (live) resolve(end)
+        else reject(storeClosed())
       })
     })
   }
@@ -124,7 +126,6 @@ export class RedisStore implements Store {
   async close(): Promise<void> {
     if (!this.#hosts.leave()) return
     this.#channels.clear()
-    this.#subscriber.close()
-    await this.#loader.close()
+    await Promise.all([this.#subscriber.close(), this.#loader.close()])
   }
 }

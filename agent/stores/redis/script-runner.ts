@@ -39,6 +39,7 @@ export class ScriptRunner {
   /** How long the server must remember a call to recognise every repeat of it. */
   readonly receiptLife: number
   readonly wakeChannel: string
+  readonly clustered: boolean
   readonly #driver: Driver
   readonly #prefix: string
   readonly #timeout: number
@@ -48,6 +49,7 @@ export class ScriptRunner {
 
   constructor(driver: Driver, prefix: string, timeout: number) {
     this.#driver = driver
+    this.clustered = driver.clustered
     this.#prefix = prefix
     this.#timeout = timeout
     this.receiptLife = Math.ceil(timeout) + RECEIPT_MARGIN_MS
@@ -135,7 +137,7 @@ export class ScriptRunner {
   }
 
   #serverOf(shard: number): Server {
-    const index = this.#driver.clustered ? shard : 0
+    const index = this.clustered ? shard : 0
     this.#servers[index] ??= { offset: undefined, silentUntil: 0 }
     return this.#servers[index]
   }

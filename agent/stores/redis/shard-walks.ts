@@ -1,10 +1,11 @@
 import type { ListQuery, Removal, SessionPage, SessionSummary } from '../store.ts'
 import type { CallIds } from './call-ids.ts'
-import { LIST, SWEEP } from './lua-upkeep.ts'
+import { DUE_SHARDS, LIST, SWEEP } from './lua-upkeep.ts'
 import { type ScriptRunner, script } from './script-runner.ts'
 import { SHARDS } from './shards.ts'
 import { decodeRemoval, decodeTimeout, number, span, text, type WireRemoval } from './wire.ts'
 
+const dueShards = script(DUE_SHARDS)
 const sweep = script(SWEEP)
 const list = script(LIST)
 
@@ -17,8 +18,11 @@ type WireSummary =
 
 /** Sweeps the shards side by side, sharing the limit among them. */
 export async function sweepShards(runner: ScriptRunner, ids: CallIds, now: number, limit: number): Promise<Removal[]> {
-  const first = Math.floor(Math.random() * SHARDS)
-  const shards = Array.from({ length: SHARDS }, (_, index) => (first + index) % SHARDS)
+  const shards: number[] = runner.clustered
+    ? Array.from({ length: SHARDS }, (_, shard) => shard)
+    : JSON.parse(await runner.run(dueShards, 0, number(now)))
+  // No shard is always last when the limit runs out.
+  shards.push(...shards.splice(0, Math.random() * shards.length))
   const removed: Removal[] = []
   const failures: unknown[] = []
   let left = limit

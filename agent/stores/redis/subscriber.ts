@@ -2,11 +2,14 @@ import type { Driver, Listening } from './driver.ts'
 
 const FIRST_PAUSE_MS = 50
 const LONGEST_PAUSE_MS = 1000
+const HANG_UP_MS = 1000
 
 interface Line {
   readonly connection: Listening
   readonly connected: Promise<unknown>
   readonly subscriptions: Map<string, Promise<unknown>>
+  /** Settles once every command so far has been answered. */
+  quiet: Promise<unknown>
 }
 
 export interface SubscriberEvents {
@@ -23,7 +26,7 @@ export class Subscriber {
   readonly #driver: Driver
   readonly #events: SubscriberEvents
   /** Each wanted channel, with those that wait for it to be live. */
-  readonly #wanted = new Map<string, Set<() => void>>()
+  readonly #wanted = new Map<string, Set<(live: boolean) => void>>()
   #line: Line | undefined
   #timer: NodeJS.Timeout | undefined
   #pause = FIRST_PAUSE_MS
@@ -33,34 +36,42 @@ export class Subscriber {
     this.#events = events
   }
 
-  /** Keeps the channel subscribed from now on, and calls back once it is live. */
-  want(channel: string, whenLive?: () => void): void {
+  /** Keeps the channel subscribed from now on, and calls back once it is live, or closed before that. */
+  want(channel: string, settle?: (live: boolean) => void): void {
     const waiting = this.#wanted.get(channel) ?? new Set()
-    this.#wanted.set(channel, whenLive ? waiting.add(whenLive) : waiting)
+    this.#wanted.set(channel, settle ? waiting.add(settle) : waiting)
     if (!this.#timer) void this.#subscribe(channel)
   }
 
   drop(channel: string): void {
     const line = this.#line
     this.#wanted.delete(channel)
-    if (this.#wanted.size === 0) this.close()
+    if (this.#wanted.size === 0) void this.close()
     else if (line?.subscriptions.delete(channel)) {
-      line.connected.then(() => line.connection.unsubscribe(channel)).catch(() => this.#lost(line))
+      send(line, () => line.connection.unsubscribe(channel)).catch(() => this.#lost(line))
     }
   }
 
-  close(): void {
+  async close(): Promise<void> {
+    const line = this.#line
+    for (const waiting of this.#wanted.values()) for (const settle of waiting) settle(false)
     this.#wanted.clear()
     clearTimeout(this.#timer)
-    this.#timer = undefined
-    this.#hangUp()
+    this.#line = this.#timer = undefined
+    if (!line) return
+    // Some versions of node-redis leak the socket, or throw from it, when they are destroyed in mid-exchange.
+    await new Promise<void>((resolve) => {
+      const timer = setTimeout(resolve, HANG_UP_MS)
+      line.quiet.then(() => resolve(clearTimeout(timer)))
+    })
+    line.connection.destroy()
   }
 
   async #subscribe(channel: string): Promise<void> {
     this.#line ??= this.#dial()
     const line = this.#line
     const known = line.subscriptions.get(channel)
-    const subscription = known ?? line.connected.then(() => line.connection.subscribe(channel))
+    const subscription = known ?? send(line, () => line.connection.subscribe(channel))
     line.subscriptions.set(channel, subscription)
     try {
       await subscription
@@ -70,33 +81,32 @@ export class Subscriber {
     if (line !== this.#line || line.subscriptions.get(channel) !== subscription) return
     this.#pause = FIRST_PAUSE_MS
     const waiting = this.#wanted.get(channel)
-    for (const whenLive of waiting ?? []) whenLive()
+    for (const settle of waiting ?? []) settle(true)
     waiting?.clear()
     if (!known) this.#events.live(channel)
   }
 
   #dial(): Line {
     const connection = this.#driver.listen({ message: this.#events.message, lost: () => this.#lost(line) })
-    const line: Line = { connection, connected: Promise.resolve().then(connection.connect), subscriptions: new Map() }
+    const connected = Promise.resolve().then(connection.connect)
+    const line: Line = { connection, connected, subscriptions: new Map(), quiet: Promise.allSettled([connected]) }
     return line
   }
 
   #lost(line: Line): void {
     if (line !== this.#line) return
-    this.#hangUp()
+    this.#line = undefined
+    line.connection.destroy()
     this.#timer = setTimeout(() => {
       this.#timer = undefined
       for (const channel of this.#wanted.keys()) void this.#subscribe(channel)
     }, this.#pause).unref()
     this.#pause = Math.min(this.#pause * 2, LONGEST_PAUSE_MS)
   }
+}
 
-  #hangUp(): void {
-    const line = this.#line
-    if (!line) return
-    this.#line = undefined
-    line.connection.destroy()
-    // A socket that was still opening survives the first call.
-    line.connected.then(line.connection.destroy, line.connection.destroy)
-  }
+function send(line: Line, command: () => Promise<unknown>): Promise<unknown> {
+  const answer = line.connected.then(command)
+  line.quiet = Promise.allSettled([line.quiet, answer]).then(() => {})
+  return answer
 }
