@@ -1,0 +1,1 @@
+export { type PartialCall, partial } from './partial.ts'

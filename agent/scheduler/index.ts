@@ -1,0 +1,3 @@
+export type { Job, JobOptions } from './job.ts'
+export type { JobRun } from './job-runner.ts'
+export { createScheduler, type Scheduler } from './scheduler.ts'

@@ -1,0 +1,1 @@
+export { defineForm, type Form, type FormResult } from './form.ts'
