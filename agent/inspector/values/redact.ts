@@ -1,0 +1,63 @@
+import { isSecretName, MASK, maskUrlPasswords } from '../../config/secrets.ts'
+
+const MAX_REMEMBERED = 5000
+const verdicts = new Map<string, boolean>()
+
+/** Other libraries' session ids open a session, unlike ours. */
+const SESSION_NAME = /^(?:(?:connect\.)?sid|j?session_?id|_?[cx]srf)$/i
+const SIGNED_PARAMETER = /^(?:key|sig|(?:x-amz-)?signature|ticket|saml(?:response|request))$/i
+const PLAIN_URL = /^[\w/-]{0,200}(?:\?[cw]id=[\w-]{1,64}(?:&[cw]id=[\w-]{1,64})?)?$/
+
+const SUSPECT = /[@=:]|KEY-----|Bearer |Basic |eyJ/
+const QUOTED_FIELD = /(["']?)\b([\w.-]{1,64})\1\s{0,3}:\s{0,3}("(?:[^"\\]|\\.){0,4096}"|'[^']{0,4096}')/g
+const HEADER_LINE = /\b((?:set-)?cookie|authorization)(: ?)[^\r\n"']+/gi
+const CREDENTIAL = /\b(Bearer |Basic (?=\S*[\d=+/]))[\w.~+/=-]{8,}|\beyJ[\w-]{8,}\.[\w-]{8,}\.[\w-]*/g
+/** 256 bits or more after a `=`, as in a session cookie of any name. */
+const OPAQUE_VALUE = /=[\w.-]{43,}/g
+
+/** Whether the value under this field name, attribute name or Map key is never shown. */
+export function hidesValue(name: string): boolean {
+  let verdict = verdicts.get(name)
+  if (verdict !== undefined) return verdict
+  verdict = isSecretName(name) || SESSION_NAME.test(name)
+  if (verdicts.size >= MAX_REMEMBERED) verdicts.clear()
+  if (name.length <= 64) verdicts.set(name, verdict)
+  return verdict
+}
+
+/** Masks what gives itself away as a secret in free text, such as a value or an error's message. */
+export function redactText(text: string): string {
+  if (!SUSPECT.test(text)) return text
+  return maskUrlPasswords(text)
+    .replace(QUOTED_FIELD, (whole, _quote, name: string, value: string) =>
+      hidesValue(name) ? whole.slice(0, -value.length) + MASK : whole,
+    )
+    .replace(HEADER_LINE, `$1$2${MASK}`)
+    .replace(CREDENTIAL, `$1${MASK}`)
+    .replace(OPAQUE_VALUE, (value, at: number, whole: string) =>
+      /\b[cw]id$/.test(whole.slice(Math.max(at - 4, 0), at)) ? value : `=${MASK}`,
+    )
+}
+
+/** Redacts first, as a cut could take away what marks a secret as one. */
+export function redactLine(text: string, limit = 2000): string {
+  const safe = redactText(text)
+  // A slice would keep the whole text alive.
+  return safe.length > limit ? `${Buffer.from(safe.slice(0, limit)).toString()}…` : safe
+}
+
+/** A request's path and query, whose names and values may be percent-encoded. */
+export function redactUrl(url: string): string {
+  if (PLAIN_URL.test(url)) return url
+  const mark = url.indexOf('?')
+  if (mark === -1) return redactLine(url)
+  const pairs = url.slice(mark + 1).split('&')
+  // Together, these two are an OAuth callback.
+  const isCallback = pairs.some((pair) => pair.startsWith('state='))
+  const shown = pairs.map((pair) => {
+    const [[name = '', value = ''] = []] = new URLSearchParams(pair)
+    const secret = hidesValue(name) || SIGNED_PARAMETER.test(name) || (isCallback && name === 'code')
+    return value !== '' && (secret || redactText(value) !== value) ? `${pair.split('=', 1)[0]}=${MASK}` : pair
+  })
+  return redactLine(`${url.slice(0, mark)}?${shown.join('&')}`)
+}
