@@ -1,4 +1,6 @@
 import { describeConfig } from '../../config/internals.ts'
+import { lostContextListeners } from '../../context/ambient.ts'
+import type { ScopelensError } from '../../context/errors.ts'
 import type { ConversationEvent, Ending, EventStamp } from '../../context/events.ts'
 import type { Runtime } from '../../context/runtime.ts'
 import { setInspection } from '../../context/tables.ts'
@@ -23,7 +25,10 @@ export function startRecording(runtime: Runtime, journal: Journal): Stop {
     note: (context, label, text) => journal.traces.get(context)?.addNote(label, text),
     changed: () => journal.changed('tables'),
   })
+  const lost = ({ code, message }: ScopelensError): void => problems.reported(code, message)
+  lostContextListeners.add(lost)
   const stops = [
+    () => lostContextListeners.delete(lost),
     ...recordRequests(runtime, journal, problems),
     ...recordLocks(runtime, journal, problems),
     ...recordLifecycles(runtime, journal, problems),

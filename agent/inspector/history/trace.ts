@@ -182,7 +182,7 @@ export class Trace {
   #list<Name extends 'changes' | 'notes' | 'tables'>(name: Name): NonNullable<Details[Name]> {
     this.#details ??= {}
     this.#details[name] ??= []
-    return this.#details[name]
+    return this.#details[name] as NonNullable<Details[Name]>
   }
 }
 
