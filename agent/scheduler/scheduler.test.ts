@@ -52,7 +52,7 @@ describe('a cron expression', () => {
   )
 
   it('comes from config, follows a change, and outlasts a bad one', async () => {
-    const config = createConfig({ env: {}, argv: ['--jobs.tidy=5 * * * * *'], files: [] })
+    const config = createConfig({ env: {}, argv: ['-Djobs.tidy=5 * * * * *'], files: [] })
     const { scheduler, problems } = setup({ config })
     const job = scheduler.schedule('tidy', { key: 'jobs.tidy' }, () => {})
     expect(job.nextRun).toEqual(new Date(START + 5000))

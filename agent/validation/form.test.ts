@@ -10,7 +10,7 @@ import { expressApp } from '../../test/support/express-app.ts'
 
 describe('a form', () => {
   it('converts and validates with beans, config and messages', async () => {
-    const config = createConfig({ env: {}, argv: ['--order.max=3'], files: [] })
+    const config = createConfig({ env: {}, argv: ['-Dorder.max=3'], files: [] })
     const messages = loadMessages(new URL('../messages/fixtures/Messages', import.meta.url))
     const prices = scoped('prices', () => ({ of: async (sku) => ({ sku, price: 4 }) }), { scope: 'request' })
     const schema = z.object({
