@@ -1,5 +1,6 @@
 export { type Agent, type AgentOptions, createAgent } from './agent.ts'
 export { bindContext } from './context/ambient.ts'
+export { currentRequest, currentResponse } from './context/current-http.ts'
 export type { Duration } from './context/duration.ts'
 export { ScopelensError } from './context/errors.ts'
 export type { AgentEvent, AgentEvents } from './context/events.ts'
