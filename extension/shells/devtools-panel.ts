@@ -1,6 +1,6 @@
-import { render } from 'preact'
-import { App } from '../panel/app.tsx'
+import { mount } from '../panel/app.tsx'
 import { browser } from './browser.ts'
+import { inspectedTab } from './inspected-tab.ts'
 
 /** Each browser announces a change of theme its own way, and the polyfill knows only Firefox's. */
 interface ThemeChanges {
@@ -17,4 +17,12 @@ applyTheme(browser.devtools.panels.themeName)
 themes.setThemeChangeHandler?.(applyTheme)
 themes.onThemeChanged?.addListener(applyTheme)
 
-render(<App />, document.body)
+const { local } = browser.storage
+mount({
+  tab: inspectedTab,
+  vault: {
+    get: async (key) => (await local.get(key))[key],
+    set: (key, value) => local.set({ [key]: value }),
+    remove: (key) => local.remove(key),
+  },
+})

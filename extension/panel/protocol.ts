@@ -1,0 +1,2 @@
+// The one door from the panel to the agent's code.
+export * from '../../agent/inspector/protocol.ts'

@@ -1,0 +1,33 @@
+import type { Entry, EntryOf } from '../../protocol.ts'
+import { recordName } from '../record-name.ts'
+
+const capitalised = (text: string): string => text.charAt(0).toUpperCase() + text.slice(1)
+
+/** One entry of the history, as a line of text. */
+export function describeEvent(entry: Entry): string {
+  switch (entry.kind) {
+    case 'request':
+      return `${entry.method} ${entry.url}`
+    case 'lifecycle': {
+      const name = capitalised(recordName(entry.key, entry.label))
+      const reason = entry.reason && entry.reason !== 'ended' ? ` (${entry.reason})` : ''
+      return entry.event === 'begun'
+        ? `${name} began`
+        : `${name} ${entry.event} by the ${entry.actor ?? 'app'}${reason}`
+    }
+    case 'login':
+      return [capitalised(entry.event), entry.user && `: ${entry.user}`, entry.detail && ` (${entry.detail})`]
+        .filter(Boolean)
+        .join('')
+    case 'command':
+      return `Panel: ${entry.name} ${entry.target}${entry.error ? ` failed: ${entry.error}` : ''}`
+    case 'decision':
+      return `${capitalised(entry.outcome)}: ${entry.operation} ${entry.resource}`
+    case 'problem':
+      return `${entry.code}: ${entry.cause}`
+  }
+}
+
+export function hasFailed({ status = 0, error, outcome }: EntryOf<'request'>): boolean {
+  return status >= 400 || error !== undefined || outcome === 'abandoned'
+}
