@@ -55,7 +55,7 @@ declare module '../context/events.ts' {
     /** The user who was logged in gave credentials again, which renews `isVerified`. */
     'identity:already-logged-in': LoginEvent
     'identity:login-failed': LoginFailure
-    'identity:logged-out': { readonly userId: string; readonly reason: 'logout' | 'other-user' }
+    'identity:logged-out': { readonly userId: string; readonly reason: 'logout' | 'other-user' | 'revoked' }
     'security:decision': Decision
   }
   interface InternalEvents {

@@ -17,7 +17,7 @@ export async function peekSession(
 
 /** Removes a stored session and runs its callbacks. Of several callers, only one is told that it did. */
 export async function removeSession(runtime: Runtime, space: string, id: string, reason: string): Promise<boolean> {
-  const result = await commit(runtime, { space, session: id, endings: [{ key: ROOT, reason }], writes: [] })
+  const result = await commitAlone(runtime, { space, session: id, endings: [{ key: ROOT, reason }], writes: [] })
   return result.status === 'committed' && result.removed.length > 0
 }
 
@@ -33,7 +33,8 @@ export async function sessionIdsOf(runtime: Runtime, space: string, user: string
   return ids
 }
 
-async function commit(
+/** A commit that belongs to no request. */
+export async function commitAlone(
   runtime: Runtime,
   changes: Pick<Commit, 'space' | 'session' | 'endings' | 'writes' | 'user'>,
 ): Promise<CommitResult> {
@@ -52,7 +53,7 @@ export interface Kept<Value> {
   readonly version: number
 }
 
-const ENTRY = '$kept'
+export const KEPT_ENTRY = '$kept'
 const PREFIX = '1|0|j|'
 
 /** Small JSON values in a space of the agent's store. Each is written at once, whatever becomes of the request. */
@@ -67,7 +68,7 @@ export class KeptRecords<Value> {
 
   async read(id: string): Promise<Kept<Value> | undefined> {
     const found = await peekSession(this.#runtime, id)
-    const entry = found?.root.entries.get(ENTRY)
+    const entry = found?.root.entries.get(KEPT_ENTRY)
     if (found === undefined || !entry?.data.startsWith(PREFIX)) return undefined
     const value: Value = JSON.parse(entry.data.slice(PREFIX.length))
     return { value, user: found.user, epoch: found.root.epoch, version: entry.version }
@@ -80,12 +81,12 @@ export class KeptRecords<Value> {
     how: { timeout: number; previous?: Kept<Value>; user?: string },
   ): Promise<boolean> {
     const { timeout, previous, user } = how
-    const entries = [{ name: ENTRY, data: PREFIX + JSON.stringify(value), expected: previous?.version ?? 0 }]
+    const entries = [{ name: KEPT_ENTRY, data: PREFIX + JSON.stringify(value), expected: previous?.version ?? 0 }]
     const write: RecordWrite =
       previous === undefined
         ? { key: ROOT, group: 'session', exclusive: true, meta: '', timeout, entries }
         : { key: ROOT, epoch: previous.epoch, timeout, entries }
-    const result = await commit(this.#runtime, { space: this.#space, session: id, endings: [], writes: [write], user })
+    const result = await commitAlone(this.#runtime, { space: this.#space, session: id, endings: [], writes: [write], user })
     return result.status === 'committed'
   }
 

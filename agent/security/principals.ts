@@ -22,6 +22,12 @@ export function idText(id: unknown): string | undefined {
   return typeof id === 'bigint' || Number.isSafeInteger(id) ? String(id) : undefined
 }
 
+export function checkUserId(id: unknown): string {
+  const text = idText(id)
+  if (isStorableText(text)) return text
+  throw new ScopelensError('INVALID_PRINCIPAL', "This is no user id. Give the user's id, as text.")
+}
+
 /** The path with one leading slash and no trailing one. `/` is the root, which holds every logged-in user. */
 export function groupPath(group: unknown): string {
   if (group === '/') return group
@@ -65,8 +71,7 @@ export function principalOf(recipient: Recipient): string {
   const keys = Object.keys(recipient ?? {})
     .sort()
     .join()
-  const user = keys === 'user' ? idText(recipient.user) : undefined
-  if (isStorableText(user)) return userPrincipal(user)
+  if (keys === 'user') return userPrincipal(checkUserId(recipient.user))
   if (keys === 'group') return groupPrincipal(groupPath(recipient.group))
   if (keys === 'role') return rolePrincipal(roleName(recipient.role))
   if (keys === 'group,role') return rolePrincipal(roleName(recipient.role), groupPath(recipient.group))

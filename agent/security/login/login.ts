@@ -139,7 +139,7 @@ async function accept(context: RequestContext, account: CheckedAccount, via: str
   const { verifiedFor, remembering } = securityOf(runtime)
   const userId = String(account.user.id)
   const owner = ownerOf(context.unit)
-  if (owner === undefined) await rejoinSession(context, userId)
+  if (owner === undefined && !manner.quiet) await rejoinSession(context, userId)
   if (owner !== undefined && owner !== userId) await leaveSession(context, 'other-user', manner.quiet)
   else await remembering?.forget(context, manner.remember ? undefined : userId)
   // The authenticator took its time, and the handler may not have waited for it.

@@ -1,0 +1,17 @@
+import { type Binding, unwrap } from '../security/bindings/binding.ts'
+import { guarded, secureClass } from '../security/bindings/secure.ts'
+import { decorator, type OnClass, type OnMethod } from './flavours.ts'
+
+/**
+ * Guards a method, or every method of a class. All the bindings have to permit, the class's first.
+ *
+ * @example
+ * `@secured(needs.login)` on a class, and `@secured(needs.role('admin'))` on one of its methods
+ */
+export function secured(...bindings: [Binding, ...Binding[]]): OnClass & OnMethod {
+  const applied = unwrap(bindings)
+  return decorator('@secured', {
+    class: (target) => secureClass(target, ...bindings),
+    method: (method, key) => guarded(method, String(key), applied),
+  })
+}

@@ -1,0 +1,34 @@
+import { groupPath, roleName } from '../principals.ts'
+import { type Binding, binding } from './binding.ts'
+import type { PermissionTarget } from './rule.ts'
+
+/**
+ * The common bindings.
+ *
+ * @example
+ * app.post('/pay', guard(needs.verified, needs.role('buyer')), pay)
+ */
+export interface Needs {
+  readonly login: Binding<false>
+  /** Its denial of a logged-in user has the reason `not-verified`. */
+  readonly verified: Binding<false>
+  role(role: string, group?: string): Binding<false>
+  group(group: string): Binding<false>
+  /** It waits only if a resolver has to load something. */
+  permission(operation: string, target?: PermissionTarget): Binding
+}
+
+export const needs: Needs = {
+  login: binding('logged in', { authorize: ({ user }) => user !== null }),
+  verified: binding('verified', { authorize: ({ identity }) => identity.requireVerified() !== undefined }),
+  role(role, group) {
+    const path = group === undefined ? undefined : groupPath(group)
+    const name = `role ${roleName(role)}${path === undefined ? '' : ` in ${path}`}`
+    return binding(name, { authorize: ({ identity }) => identity.hasRole(role, path) })
+  },
+  group(group) {
+    const path = groupPath(group)
+    return binding(`group ${path}`, { authorize: ({ identity }) => identity.inGroup(path) })
+  },
+  permission: (operation, target) => binding(`permission ${operation}`, { permission: { ...target, operation } }),
+}

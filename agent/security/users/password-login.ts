@@ -1,0 +1,45 @@
+import { currentContext } from '../../context/ambient.ts'
+import type { Account } from '../account.ts'
+import type { Authenticate } from '../login/authenticator.ts'
+import { isStorableText } from '../principals.ts'
+import { hasCost, hashPassword, type ScryptCost, verifyPassword } from './password-hash.ts'
+import type { StoredUser, UserStore } from './store.ts'
+import type { Throttle } from './throttle.ts'
+
+export const MAX_PASSWORD_LENGTH = 1024
+
+/** Usernames that look the same are the same. `undefined` for what cannot be one. */
+export function normalUsername(username: unknown): string | undefined {
+  const normal = typeof username === 'string' ? username.normalize('NFKC').trim().toLowerCase() : undefined
+  return isStorableText(normal) && normal.length <= 255 ? normal : undefined
+}
+
+export function accountOfUser({ id, username, attributes, roles, groups }: StoredUser): Account {
+  return { user: { ...attributes, id, username }, roles, groups }
+}
+
+/** Checks `{ username, password }`. A wrong password and an unknown user get the same answer, after the same work. */
+export function passwordLogin(store: UserStore, cost: ScryptCost, throttle: Throttle | undefined): Authenticate {
+  return async ({ username: typed, password }, attempt) => {
+    if (typeof typed !== 'string' || typeof password !== 'string') return null
+    const username = normalUsername(typed)
+    if (username === undefined || password.length > MAX_PASSWORD_LENGTH) return attempt.fail('invalid-credentials')
+    const { runtime } = currentContext('The password authenticator')
+    const address = attempt.request?.ip
+    const retryAfter = await throttle?.charge(runtime, username, address)
+    if (retryAfter) return attempt.fail('throttled', { retryAfter })
+    const found = await store.findUser({ username })
+    const hash = found?.passwordHash
+    const right = await verifyPassword(password, hash, cost)
+    if (!right || !found || !hash) return attempt.fail('invalid-credentials', { userId: found?.id })
+    const upgraded = hasCost(hash, cost) ? undefined : await hashPassword(password, cost)
+    // Hashing is slow, and the password or the account may have been withdrawn meanwhile.
+    const user = await store.findUser({ id: found.id })
+    const current = user?.passwordHash === hash || (await verifyPassword(password, user?.passwordHash, cost))
+    if (user === undefined || !current) return attempt.fail('invalid-credentials', { userId: found.id })
+    if (user.disabled) return attempt.fail('disabled', { userId: user.id })
+    if (upgraded !== undefined) await store.updateUser(user.id, { passwordHash: upgraded }, hash)
+    await throttle?.forgive(runtime, username, address)
+    return accountOfUser(user)
+  }
+}
