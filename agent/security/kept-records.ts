@@ -86,7 +86,13 @@ export class KeptRecords<Value> {
       previous === undefined
         ? { key: ROOT, group: 'session', exclusive: true, meta: '', timeout, entries }
         : { key: ROOT, epoch: previous.epoch, timeout, entries }
-    const result = await commitAlone(this.#runtime, { space: this.#space, session: id, endings: [], writes: [write], user })
+    const result = await commitAlone(this.#runtime, {
+      space: this.#space,
+      session: id,
+      endings: [],
+      writes: [write],
+      user,
+    })
     return result.status === 'committed'
   }
 

@@ -49,7 +49,13 @@ export async function listSessions(agent: object, userId: string): Promise<UserS
   const current = contextOf(runtime)?.unit.sessionId
   const sessions: UserSession[] = []
   for await (const [id, { via, loggedInAt }, lastAccess] of recordsOf(runtime, checkUserId(userId))) {
-    sessions.push({ id, isCurrent: id === current, via, loggedInAt: new Date(loggedInAt), lastAccess: new Date(lastAccess) })
+    sessions.push({
+      id,
+      isCurrent: id === current,
+      via,
+      loggedInAt: new Date(loggedInAt),
+      lastAccess: new Date(lastAccess),
+    })
   }
   return sessions.sort((a, b) => b.lastAccess.getTime() - a.lastAccess.getTime())
 }
@@ -121,7 +127,8 @@ export async function amendSessions(runtime: Runtime, userId: string, amend: Ame
       Object.assign(slot.instance, amend(slot.instance as IdentityRecord))
       const entries = [{ name: IDENTITY_ENTRY, data: slot.encode(), expected: entry.version }]
       const writes = [{ key: ROOT, epoch: root.epoch, entries }]
-      written = (await commitAlone(runtime, { space: SESSION_SPACE, session, endings: [], writes })).status !== 'conflict'
+      written =
+        (await commitAlone(runtime, { space: SESSION_SPACE, session, endings: [], writes })).status !== 'conflict'
     }
   }
 }

@@ -43,7 +43,10 @@ export function memoryAccessListStore(): AccessListStore {
       change(grant, (old) => [[...old.operations, ...grant.operations], old.mask | grant.mask])
     },
     async remove(grant) {
-      change(grant, (old) => [old.operations.filter((each) => !grant.operations.includes(each)), old.mask & ~grant.mask])
+      change(grant, (old) => [
+        old.operations.filter((each) => !grant.operations.includes(each)),
+        old.mask & ~grant.mask,
+      ])
     },
     async clear(of) {
       for (const grant of select(of)) drop(grant)

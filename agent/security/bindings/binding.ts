@@ -32,10 +32,10 @@ const appliedOf = new WeakMap<object, Applied>()
  * const olderThan = binding('older than', { authorize: ({ user }, age: number) => Number(user?.age) > age })
  * app.get('/wine', guard(olderThan.with(17)), listWines)
  */
-export function binding<Values extends unknown[] = [], Given extends Answer | PromiseLike<Answer> = Answer | Promise<Answer>>(
-  name: string,
-  rule: Rule<Values, Given>,
-): BindingType<Values, Given extends PromiseLike<unknown> ? true : false> {
+export function binding<
+  Values extends unknown[] = [],
+  Given extends Answer | PromiseLike<Answer> = Answer | Promise<Answer>,
+>(name: string, rule: Rule<Values, Given>): BindingType<Values, Given extends PromiseLike<unknown> ? true : false> {
   const compiled = compileRule(name, rule as Rule<never[], unknown>)
   const withValues = (...values: Values): Binding => bindingOf({ rule: compiled, values })
   return Object.assign(bindingOf({ rule: compiled, values: [] }), { with: withValues }) as never

@@ -41,12 +41,22 @@ export function enforce(bindings: readonly Applied[], invocation: Invocation, pr
 }
 
 /** Throws or rejects unless the binding permits. */
-function check(frame: Frame, applied: Applied, invocation: Invocation, site: string | undefined): Promise<void> | undefined {
+function check(
+  frame: Frame,
+  applied: Applied,
+  invocation: Invocation,
+  site: string | undefined,
+): Promise<void> | undefined {
   const { rule, values } = applied
   const subject = subjectOf(frame.context)
   const call: GuardedCall = { ...invocation, identity, user: subject.user }
   const trace = isTraced(frame)
-    ? new Trace(frame, subject, { kind: 'binding', operation: rule.name, resourceType: invocation.name, resourceId: undefined }, site)
+    ? new Trace(
+        frame,
+        subject,
+        { kind: 'binding', operation: rule.name, resourceType: invocation.name, resourceId: undefined },
+        site,
+      )
     : undefined
   const violations: string[] = []
   const fail = (judge: string, error: unknown): never => {

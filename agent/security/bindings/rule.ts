@@ -1,4 +1,5 @@
 import type { Frame } from '../../context/ambient.ts'
+import { currentFrame } from '../../context/ambient.ts'
 import { ScopelensError } from '../../context/errors.ts'
 import { checkOptionNames } from '../../context/options.ts'
 import { isThenable } from '../../context/thenable.ts'
@@ -6,7 +7,6 @@ import type { User } from '../account.ts'
 import type { Identity } from '../identity.ts'
 import { decideAll, questionFor } from '../permissions/decide.ts'
 import { type Resource, TypedReference, typeOf } from '../permissions/resource.ts'
-import { currentFrame } from '../../context/ambient.ts'
 
 /** What an authorizer sees. */
 export interface GuardedCall {
@@ -99,10 +99,13 @@ export function compileRule(name: string, given: Rule<never[], unknown>): Compil
   if (!Array.isArray(functions) || functions.length === 0 || functions.some((fn) => typeof fn !== 'function')) {
     throw invalidBinding(name, 'needs one function as its authorizer, or a list of one or more as its voters')
   }
-  const judges = functions.map((fn, index): Judge => ({
-    name: voters === undefined ? name : fn.name || `voter ${index + 1}`,
-    judge: (call, values) => andThen(fn(call, ...values), voters === undefined ? violationsOfAnswer : checkViolations),
-  }))
+  const judges = functions.map(
+    (fn, index): Judge => ({
+      name: voters === undefined ? name : fn.name || `voter ${index + 1}`,
+      judge: (call, values) =>
+        andThen(fn(call, ...values), voters === undefined ? violationsOfAnswer : checkViolations),
+    }),
+  )
   const arity = Math.max(...functions.map(({ length }) => length - 1))
   return { ...base, judges, isAsync: functions.some(isAsyncFunction), arity }
 }

@@ -1,5 +1,5 @@
 import { ScopelensError } from '../../context/errors.ts'
-import { type AnyClass, type AnyMethod, wrapMethod } from '../../decorators/flavours.ts'
+import { type AnyClass, type AnyMethod, wrapMethod } from '../../context/wrap-method.ts'
 import { type Binding, unwrap } from './binding.ts'
 import { type Applied, enforce } from './enforce.ts'
 import { isAsyncFunction } from './rule.ts'
@@ -64,7 +64,13 @@ export function secureClass(source: AnyClass, ...bindings: [Binding, ...Binding[
   }
 }
 
-function replace(source: AnyClass, holder: object, key: string | symbol, original: AnyMethod, bindings: Applied[]): void {
+function replace(
+  source: AnyClass,
+  holder: object,
+  key: string | symbol,
+  original: AnyMethod,
+  bindings: Applied[],
+): void {
   const value = wrapMethod(original, key, () => guarded(original, `${source.name}.${String(key)}`, bindings))
   Object.defineProperty(holder, key, { value, writable: true, configurable: true })
 }
@@ -77,7 +83,8 @@ function methodsOf(holder: object, top: object): Map<string | symbol, AnyMethod>
     for (const key of Reflect.ownKeys(at)) {
       const { value, enumerable } = Object.getOwnPropertyDescriptor(at, key) as PropertyDescriptor
       // A static field is enumerable, and may hold a class or a strategy that a check itself needs.
-      const isMethod = typeof value === 'function' && !(typeof at === 'function' && (enumerable || key === 'resourceId'))
+      const isMethod =
+        typeof value === 'function' && !(typeof at === 'function' && (enumerable || key === 'resourceId'))
       if (isMethod && !seen.has(key)) methods.set(key, value)
       seen.add(key)
     }

@@ -40,17 +40,23 @@ export const accessListCases: Readonly<Record<string, (store: AccessListStore) =
     same(await store.list(ORDER), [])
   },
   async 'keeps all 63 bits of a mask'(store) {
-    await addAll(store, [1n, 2n ** 40n, 2n ** 62n].map((mask) => grant({ operations: [], mask })))
+    await addAll(
+      store,
+      [1n, 2n ** 40n, 2n ** 62n].map((mask) => grant({ operations: [], mask })),
+    )
     await store.remove(grant({ operations: [], mask: 2n ** 40n }))
     same(await store.find(['user:ada'], [ORDER]), [grant({ operations: [], mask: 2n ** 62n + 1n })])
-    const ask = (mask: bigint): Promise<unknown> => store.permitted({ principals: ['user:ada'], type: 'Order', operation: 'x', mask })
+    const ask = (mask: bigint): Promise<unknown> =>
+      store.permitted({ principals: ['user:ada'], type: 'Order', operation: 'x', mask })
     deepStrictEqual(await ask(2n ** 62n), { all: false, ids: ['1'] })
     deepStrictEqual(await ask(2n ** 40n), { all: false, ids: [] })
   },
   async 'loses none of many parallel changes'(store) {
     const parts = Array.from({ length: 20 }, (_, bit) => grant({ operations: [`op${bit}`], mask: 1n << BigInt(bit) }))
     await Promise.all(parts.map((part) => store.add(part)))
-    same(await store.list(ORDER), [grant({ operations: parts.flatMap((part) => part.operations), mask: 2n ** 20n - 1n })])
+    same(await store.list(ORDER), [
+      grant({ operations: parts.flatMap((part) => part.operations), mask: 2n ** 20n - 1n }),
+    ])
     await Promise.all(parts.slice(1).map((part) => store.remove(part)))
     same(await store.list(ORDER), parts.slice(0, 1))
   },
@@ -65,7 +71,16 @@ export const accessListCases: Readonly<Record<string, (store: AccessListStore) =
     const special = grant({ principal: `user:${odd}`, type: odd, id: odd, operations: [odd, 'a,b'] })
     await addAll(store, [grant({ id: 'a', operations: ['reader'] }), special])
     same(await store.find(['user:ADA', 'user:%'], [{ type: 'Order', id: 'a' }]), [])
-    same(await store.find(['user:ada'], [{ type: 'order', id: 'a' }, { type: 'Order', id: 'A' }]), [])
+    same(
+      await store.find(
+        ['user:ada'],
+        [
+          { type: 'order', id: 'a' },
+          { type: 'Order', id: 'A' },
+        ],
+      ),
+      [],
+    )
     same(await store.find([special.principal], [{ type: odd, id: odd }]), [special])
     for (const operation of ['read', 'READER', '%']) {
       const found = await store.permitted({ principals: ['user:ada'], type: 'Order', operation, mask: 0n })

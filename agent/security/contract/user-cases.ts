@@ -17,7 +17,8 @@ async function names(store: UserStore, query: Partial<UserQuery>): Promise<strin
 
 async function populate(store: UserStore): Promise<void> {
   for (const name of ['cy', 'ada', 'bob']) await store.addUser(user(name))
-  for (const group of ['/a_b', '/a_b/north', '/axb', '/axb/north', '/a_bc', '/A_B', '/A_B/north']) await store.addGroup(group)
+  for (const group of ['/a_b', '/a_b/north', '/axb', '/axb/north', '/a_bc', '/A_B', '/A_B/north'])
+    await store.addGroup(group)
   for (const role of ['clerk', 'admin']) await store.addRoleType(role)
   await store.addMember('id-ada', '/a_b/north')
   await store.addRole('id-ada', { role: 'admin', group: '/' })
@@ -27,7 +28,11 @@ async function populate(store: UserStore): Promise<void> {
 
 export const userCases: Readonly<Record<string, (store: UserStore) => Promise<void>>> = {
   async 'finds a user by exactly their id or username'(store) {
-    const ada = user(`ada'%é😀`, { disabled: true, passwordHash: null, attributes: { tags: ['a', 1], home: { x: null } } })
+    const ada = user(`ada'%é😀`, {
+      disabled: true,
+      passwordHash: null,
+      attributes: { tags: ['a', 1], home: { x: null } },
+    })
     strictEqual(await store.addUser(ada), true)
     deepStrictEqual({ ...(await store.findUser({ id: ada.id })) }, { ...ada, groups: [], roles: [] })
     strictEqual((await store.findUser({ username: ada.username }))?.id, ada.id)

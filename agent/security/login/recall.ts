@@ -77,7 +77,12 @@ async function redeem(context: RequestContext, http: HttpRequest, token: string,
 }
 
 /** Commits at once: were it left to the response, a slow request could bring the login back after a logout. */
-async function startSession(context: RequestContext, account: CheckedAccount, entry: Entry, shared: Credential): Promise<void> {
+async function startSession(
+  context: RequestContext,
+  account: CheckedAccount,
+  entry: Entry,
+  shared: Credential,
+): Promise<void> {
   const { unit, runtime } = context
   if (isSessionUnused(context) && (await peekSession(runtime, shared.session)) !== undefined) {
     unit.sessionId = shared.session

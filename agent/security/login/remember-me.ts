@@ -3,8 +3,8 @@ import { ScopelensError } from '../../context/errors.ts'
 import { digest } from '../../context/ids.ts'
 import { checkOptionNames } from '../../context/options.ts'
 import type { Runtime } from '../../context/runtime.ts'
-import type { RequestContext } from '../../scopes/request-context.ts'
 import { definitionOf } from '../../scopes/proxy.ts'
+import type { RequestContext } from '../../scopes/request-context.ts'
 import { defineBean } from '../../scopes/scoped.ts'
 import type { Account } from '../account.ts'
 import { KEPT_ENTRY } from '../kept-records.ts'
@@ -36,7 +36,10 @@ const seriesBean = definitionOf(
 export function rememberMe(options: RememberMeOptions): NamedAuthenticator {
   checkOptionNames('rememberMe()', options, ['load', 'lifetime', 'exclude'])
   if (typeof options.load !== 'function') {
-    throw new ScopelensError('INVALID_OPTION', "rememberMe() has no load function. Give one that finds a user's account.")
+    throw new ScopelensError(
+      'INVALID_OPTION',
+      "rememberMe() has no load function. Give one that finds a user's account.",
+    )
   }
   const lifetime = toMillis(options.lifetime ?? '30d', 'The lifetime of rememberMe()')
   return { name: 'remember-me', exclude: options.exclude, [INSTALL]: (runtime) => install(runtime, options, lifetime) }
@@ -85,9 +88,20 @@ function install(runtime: Runtime, options: RememberMeOptions, lifetime: number)
     const token = due.get(context)
     const { login } = context.unit
     if (token === undefined || login === undefined) return
-    const unit = context.addUnit({ store: runtime.store, space: REMEMBER_SPACE, timeout: lifetime, sessionId: seriesIdOf(token) })
+    const unit = context.addUnit({
+      store: runtime.store,
+      space: REMEMBER_SPACE,
+      timeout: lifetime,
+      sessionId: seriesIdOf(token),
+    })
     const now = runtime.now()
-    const series: Series = { token: digest(token), previous: null, salt: null, rotatedAt: now, expiresAt: now + lifetime }
+    const series: Series = {
+      token: digest(token),
+      previous: null,
+      salt: null,
+      rotatedAt: now,
+      expiresAt: now + lifetime,
+    }
     Object.assign(unit.root.slotFor(seriesBean, context).instance, series)
     unit.login = login
     context.http?.setCookie(cookie, token, lifetime)

@@ -41,7 +41,8 @@ export function rotated(series: Series, token: string, now: number): Series {
 }
 
 export function successorOf(token: string, salt: string): { token: string; session: Credential } {
-  const derive = (purpose: string): string => createHmac('sha256', token).update(`${purpose} ${salt}`).digest('base64url')
+  const derive = (purpose: string): string =>
+    createHmac('sha256', token).update(`${purpose} ${salt}`).digest('base64url')
   return {
     token: token.slice(0, SERIES_LENGTH) + derive('token'),
     session: readCredential(derive('route').slice(0, SERIES_LENGTH) + derive('secret')) as Credential,

@@ -32,9 +32,16 @@ function missing(what: string, remedy: string): ScopelensError {
   return new ScopelensError('UNKNOWN_PRINCIPAL', `${what} does not exist. Add it first, with ${remedy}.`)
 }
 
-export function memberships(store: UserStore, amend: (userId: string, change: Amendment) => Promise<void>): Memberships {
+export function memberships(
+  store: UserStore,
+  amend: (userId: string, change: Amendment) => Promise<void>,
+): Memberships {
   /** Removes something from the store, and then from the sessions of those who had it. */
-  async function withdraw(query: Omit<UserQuery, 'limit'>, remove: () => Promise<void>, change: Amendment): Promise<void> {
+  async function withdraw(
+    query: Omit<UserQuery, 'limit'>,
+    remove: () => Promise<void>,
+    change: Amendment,
+  ): Promise<void> {
     const ids: string[] = []
     let after: string | undefined
     do {
@@ -52,10 +59,14 @@ export function memberships(store: UserStore, amend: (userId: string, change: Am
     },
     async removeGroup(group) {
       const path = properGroup(group)
-      await withdraw({ group: path }, () => store.removeGroup(path), ({ groups, roles }) => ({
-        groups: groups.filter((own) => !isWithin(own, path)),
-        roles: roles.filter((held) => !isWithin(held.group, path)),
-      }))
+      await withdraw(
+        { group: path },
+        () => store.removeGroup(path),
+        ({ groups, roles }) => ({
+          groups: groups.filter((own) => !isWithin(own, path)),
+          roles: roles.filter((held) => !isWithin(held.group, path)),
+        }),
+      )
     },
     listGroups: async () => (await store.listGroups()).sort(),
     addRoleType: async (role) => store.addRoleType(roleName(role)),
@@ -77,7 +88,10 @@ export function memberships(store: UserStore, amend: (userId: string, change: Am
     async grantRole(userId, role, group) {
       const [id, given] = [checkUserId(userId), roleOf({ role, group })]
       if (!(await store.addRole(id, given))) {
-        throw missing(`User "${id}", role type "${role}" or group "${given.group}"`, 'add(), addRoleType() or addGroup()')
+        throw missing(
+          `User "${id}", role type "${role}" or group "${given.group}"`,
+          'add(), addRoleType() or addGroup()',
+        )
       }
       await amend(id, ({ roles }) => ({ roles: [...roles.filter((held) => !isRole(held, role, given.group)), given] }))
     },

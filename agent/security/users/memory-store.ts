@@ -43,7 +43,8 @@ export function memoryUserStore(): UserStore {
       const matches = (user: StoredUser): boolean =>
         user.username > after &&
         (role === undefined || user.roles.some((held) => held.role === role)) &&
-        (group === undefined || [...user.groups, ...user.roles.map((held) => held.group)].some((own) => isWithin(own, group)))
+        (group === undefined ||
+          [...user.groups, ...user.roles.map((held) => held.group)].some((own) => isWithin(own, group)))
       const found = [...users.values()].filter(matches).sort((a, b) => (a.username < b.username ? -1 : 1))
       return structuredClone(found.slice(0, limit))
     },
@@ -66,7 +67,8 @@ export function memoryUserStore(): UserStore {
     listRoleTypes: async () => [...roleTypes],
     addMember: async (id, group) =>
       groups.has(group) && edit(id, (user) => ({ groups: [...new Set([...user.groups, group])] })),
-    removeMember: async (id, group) => void edit(id, (user) => ({ groups: user.groups.filter((own) => own !== group) })),
+    removeMember: async (id, group) =>
+      void edit(id, (user) => ({ groups: user.groups.filter((own) => own !== group) })),
     addRole: async (id, role) =>
       roleTypes.has(role.role) &&
       (role.group === '/' || groups.has(role.group)) &&

@@ -40,7 +40,11 @@ export function hasCost(hash: string, cost: ScryptCost): boolean {
 }
 
 /** Without a hash it does the work of one, so the time taken does not tell whether the user exists. */
-export async function verifyPassword(password: string, hash: string | null | undefined, cost: ScryptCost): Promise<boolean> {
+export async function verifyPassword(
+  password: string,
+  hash: string | null | undefined,
+  cost: ScryptCost,
+): Promise<boolean> {
   if (hash === null || hash === undefined) {
     await hashPassword(password, cost)
     return false

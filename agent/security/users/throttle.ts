@@ -34,7 +34,10 @@ export class Throttle {
     checkOptionNames('The throttle', options, ['perAddress', 'perUsername', 'window'])
     const { perAddress = 5, perUsername = 50, window = '15m' } = options
     if (![perAddress, perUsername].every((count) => Number.isSafeInteger(count) && count >= 1)) {
-      throw new ScopelensError('INVALID_OPTION', "The throttle's limits are no counts. Give whole numbers of 1 or more.")
+      throw new ScopelensError(
+        'INVALID_OPTION',
+        "The throttle's limits are no counts. Give whole numbers of 1 or more.",
+      )
     }
     this.#perAddress = perAddress
     this.#perUsername = perUsername
@@ -73,11 +76,16 @@ export class Throttle {
     for (let written = false; !written; ) {
       const previous = await records.read(idOf(username))
       const now = runtime.now()
-      const running = previous !== undefined && previous.value.until > now && Object.keys(previous.value.counts).length > 0
+      const running =
+        previous !== undefined && previous.value.until > now && Object.keys(previous.value.counts).length > 0
       const failures = running ? previous.value : { until: now + this.#window, counts: {} }
       const counts = change(failures, now)
       if (counts === undefined) return
-      written = await records.write(idOf(username), { ...failures, counts }, { previous, timeout: failures.until - now })
+      written = await records.write(
+        idOf(username),
+        { ...failures, counts },
+        { previous, timeout: failures.until - now },
+      )
     }
   }
 }

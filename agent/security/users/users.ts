@@ -62,7 +62,8 @@ export function createUsers(options: UsersOptions = {}): Users {
   checkOptionNames('createUsers()', options, ['store', 'minPasswordLength', 'cost', 'throttle'])
   const { store = memoryUserStore(), minPasswordLength = 8, cost = DEFAULT_COST } = options
   if (!isAffordable(cost) || !Number.isInteger(minPasswordLength) || minPasswordLength < 1) {
-    const message = 'createUsers() needs whole numbers of 1 or more in minPasswordLength and cost, and a cost of at most 1 GiB.'
+    const message =
+      'createUsers() needs whole numbers of 1 or more in minPasswordLength and cost, and a cost of at most 1 GiB.'
     throw new ScopelensError('INVALID_OPTION', message)
   }
   const throttle = options.throttle === false ? undefined : new Throttle(options.throttle ?? {})
@@ -74,7 +75,11 @@ export function createUsers(options: UsersOptions = {}): Users {
   const amend = (id: string, change: Amendment): Promise<void> => everywhere((each) => amendSessions(each, id, change))
 
   async function hashOf(password: string): Promise<string> {
-    if (typeof password === 'string' && password.length <= MAX_PASSWORD_LENGTH && [...password].length >= minPasswordLength) {
+    if (
+      typeof password === 'string' &&
+      password.length <= MAX_PASSWORD_LENGTH &&
+      [...password].length >= minPasswordLength
+    ) {
       return hashPassword(password, cost)
     }
     const message = `This password is too short or too long. Choose one of ${minPasswordLength} to ${MAX_PASSWORD_LENGTH} characters.`
@@ -110,7 +115,12 @@ export function createUsers(options: UsersOptions = {}): Users {
     async add(given) {
       checkOptionNames('users.add()', given, ['id', 'username', 'password', 'attributes', 'disabled'])
       const { attributes = {}, disabled = false } = fieldsOf(given)
-      const user = { id: checkUserId(given.id ?? randomUUID()), username: usernameOf(given.username), attributes, disabled }
+      const user = {
+        id: checkUserId(given.id ?? randomUUID()),
+        username: usernameOf(given.username),
+        attributes,
+        disabled,
+      }
       const passwordHash = given.password === undefined ? null : await hashOf(given.password)
       if (!(await store.addUser({ ...user, passwordHash }))) throw taken()
       return { ...user, groups: [], roles: [] }
@@ -121,9 +131,15 @@ export function createUsers(options: UsersOptions = {}): Users {
     },
     async list({ group, role, after, limit = 100 } = {}) {
       if (!Number.isSafeInteger(limit) || limit < 1) {
-        throw new ScopelensError('INVALID_OPTION', `The limit of users.list() is ${limit}. Give a whole number of 1 or more.`)
+        throw new ScopelensError(
+          'INVALID_OPTION',
+          `The limit of users.list() is ${limit}. Give a whole number of 1 or more.`,
+        )
       }
-      const query = { group: group === undefined ? group : properGroup(group), role: role === undefined ? role : roleName(role) }
+      const query = {
+        group: group === undefined ? group : properGroup(group),
+        role: role === undefined ? role : roleName(role),
+      }
       return (await store.listUsers({ ...query, after, limit })).map(withoutHash)
     },
     async update(userId, changes) {
