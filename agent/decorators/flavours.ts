@@ -30,6 +30,8 @@ export interface OnField {
 export interface Targets {
   /** Changes the class in place. Its members' decorators have run by then. */
   readonly class?: (target: AnyClass) => void
+  /** Gives the class to use instead. */
+  readonly subclass?: (target: AnyClass) => AnyClass
   /** Gives the method to use instead, which keeps the original's name and `reflect-metadata` entries. */
   readonly method?: (method: AnyMethod, key: string | symbol) => AnyMethod
   /**
@@ -39,7 +41,7 @@ export interface Targets {
   readonly field?: (prototype: object, key: string | symbol) => void
 }
 
-type Fitting<Given extends Targets, Result> = (Given extends { class: unknown } ? OnClass : unknown) &
+type Fitting<Given extends Targets, Result> = (Given extends { class: unknown } | { subclass: unknown } ? OnClass : unknown) &
   (Given extends { method: unknown } ? OnMethod<Result> : unknown) &
   (Given extends { field: unknown } ? OnField : unknown)
 
@@ -63,6 +65,7 @@ export function decorator<Given extends Targets, Result = unknown>(
 
 function applyStandard(name: string, targets: Targets, value: unknown, context: DecoratorContext): unknown {
   const { field } = targets
+  if (context.kind === 'class' && targets.subclass) return targets.subclass(value as AnyClass)
   if (context.kind === 'class' && targets.class) return void targets.class(value as AnyClass)
   if (context.kind === 'method' && targets.method) return wrapMethod(value as AnyMethod, context.name, targets.method)
   if (context.kind !== 'field' || field === undefined || context.static || context.private) {
@@ -85,9 +88,9 @@ function applyExperimental(
   descriptor: unknown,
 ): unknown {
   if (key === undefined) {
-    if (descriptor === undefined && typeof target === 'function' && targets.class) {
-      return void targets.class(target as AnyClass)
-    }
+    const isClass = descriptor === undefined && typeof target === 'function'
+    if (isClass && targets.subclass) return targets.subclass(target as AnyClass)
+    if (isClass && targets.class) return void targets.class(target as AnyClass)
     throw misplaced(name, targets, typeof target === 'function' ? target.name : undefined)
   }
   const property = typeof descriptor === 'object' ? (descriptor as PropertyDescriptor | null) : undefined
@@ -122,7 +125,7 @@ export function wrapMethod(method: AnyMethod, key: string | symbol, wrap: NonNul
 }
 
 function misplaced(name: string, targets: Targets, on: string | symbol | undefined): ScopelensError {
-  const places = Object.keys(targets).map((kind) => (kind === 'field' ? 'public instance field' : kind))
+  const places = Object.keys(targets).map((kind) => (kind === 'field' ? 'public instance field' : kind.replace('sub', '')))
   return new ScopelensError(
     'INVALID_OPTION',
     `${name} cannot decorate "${String(on)}". Put it on a ${places.join(' or a ')}.`,

@@ -1,0 +1,2 @@
+export { begins, controller, ends, persist } from './controller.ts'
+export { inject, scoped } from './scoped.ts'

@@ -1,0 +1,192 @@
+import { currentContext, currentFrame, type Frame } from '../context/ambient.ts'
+import { type Duration, toMillis } from '../context/duration.ts'
+import { ScopelensError } from '../context/errors.ts'
+import { sessionIdFor } from '../context/ids.ts'
+import { checkOptionNames } from '../context/options.ts'
+import { type Plugin, type Runtime, useStore } from '../context/runtime.ts'
+import { inspection, type TableHead } from '../context/tables.ts'
+import { isThenable } from '../context/thenable.ts'
+import type { Bag } from '../scopes/bag.ts'
+import { type CustomScope, SCOPE_NAMES } from '../scopes/definition.ts'
+import { loadUnit } from '../scopes/load.ts'
+import type { RequestContext } from '../scopes/request-context.ts'
+import { ROOT, type Store } from '../stores/store.ts'
+import { type KeySource, keySourceOf } from './key-source.ts'
+import { type KeyedContext, OpenContext } from './keyed-context.ts'
+import { registerScope } from './scope-registry.ts'
+
+type Key = string | number
+type Resolved = Key | null | undefined
+
+export interface ScopeOptions {
+  /** Gives the key of a request or run, before its handler. With no key the scope is not active and costs nothing. */
+  key?: (source: KeySource) => Resolved | PromiseLike<Resolved>
+  /** The agent's store by default. */
+  store?: Store
+  /** The idle time after which a context ends. The agent's `sessionTimeout` by default. */
+  timeout?: Duration
+  /** Whether requests with the same key queue. By default they do not, and beans are versioned as in a session. */
+  lock?: boolean | ((source: KeySource) => boolean)
+}
+
+/** A scope of the app's own. List it in `createAgent({ plugins })`, and give it to `scoped` as the scope. */
+export interface KeyedScope extends CustomScope, Plugin {
+  /** Whether this request or run has a key for the scope. */
+  readonly isActive: boolean
+  /** The context of that key. It is an error if there is none. */
+  readonly current: KeyedContext
+  /** Loads the context of any key into this request or run. */
+  open(key: Key): Promise<KeyedContext>
+}
+
+/** One request's use of one scope. */
+interface Use {
+  readonly opened: Map<string, Promise<OpenContext>>
+  current?: OpenContext
+  /** Why the key or its context is unknown. Only a request that uses the scope fails for it. */
+  failure?: { readonly error: unknown }
+}
+
+const OPENED: TableHead = { title: 'Contexts by key', columns: ['Scope', 'Id', 'Stored', 'Locked'] }
+
+/**
+ * Defines a scope whose state hangs on a key of the app's: a user id, a tenant, an API key, a chat.
+ *
+ * @example
+ * const tenant = defineScope('tenant', { key: ({ host }) => host })
+ * const quota = scoped('quota', Quota, { scope: tenant })
+ * const agent = createAgent({ plugins: [tenant] })
+ */
+export function defineScope(name: string, options: ScopeOptions = {}): KeyedScope {
+  if (typeof name !== 'string' || !/^[\w-]{1,48}$/.test(name) || SCOPE_NAMES.some((own) => own === name)) {
+    const message = `${JSON.stringify(name)} cannot name a scope. Use up to 48 letters, digits, "_" and "-", and no built-in scope's name.`
+    throw new ScopelensError('INVALID_OPTION', message)
+  }
+  checkOptionNames(`Scope "${name}"`, options, ['key', 'store', 'timeout', 'lock'])
+  const { key, lock = false, store } = options
+  const storeFits = store === undefined || typeof store?.load === 'function'
+  if (!['undefined', 'function'].includes(typeof key) || !['boolean', 'function'].includes(typeof lock) || !storeFits) {
+    const message = `Scope "${name}" has an option of the wrong type. Give a function as key, a store as store, and a boolean or a function as lock.`
+    throw new ScopelensError('INVALID_OPTION', message)
+  }
+  return new Scope(name, options)
+}
+
+export class Scope implements KeyedScope {
+  readonly name: string
+  readonly space: string
+  readonly #options: ScopeOptions
+  readonly #timeout: number | undefined
+
+  constructor(name: string, options: ScopeOptions) {
+    const { timeout } = options
+    this.name = name
+    this.space = `scope-${name}`
+    this.#options = options
+    this.#timeout = timeout === undefined ? undefined : toMillis(timeout, `The timeout of scope "${name}"`)
+  }
+
+  get isActive(): boolean {
+    return this.#find(currentFrame(`Scope "${this.name}"`)) !== undefined
+  }
+
+  get current(): OpenContext {
+    return this.#require(currentFrame(`Scope "${this.name}"`))
+  }
+
+  bagIn(frame: Frame): Bag {
+    return this.#require(frame).locate().bag
+  }
+
+  async open(key: Key): Promise<KeyedContext> {
+    const context = currentContext(`Scope "${this.name}"`)
+    if (!context.runtime.services.has(this)) throw this.#notActive(context)
+    return (await this.#open(context, key)).latest
+  }
+
+  install(runtime: Runtime): void {
+    registerScope(runtime, this)
+    runtime.services.set(this, true)
+    if (this.#options.store !== undefined) useStore(runtime, this.#options.store)
+    runtime.hooks.loaded.push((context) => this.#resolve(context))
+  }
+
+  #resolve(context: RequestContext): Promise<void> | undefined {
+    const { keys } = context
+    const { key: resolver } = this.#options
+    const given = keys !== undefined && Object.hasOwn(keys, this.name)
+    if (!given && (resolver === undefined || context.quiet)) return undefined
+    const defer = (error: unknown): undefined => {
+      const code = error instanceof ScopelensError ? error.code : undefined
+      if (given || code === 'CONVERSATION_BUSY') throw error
+      this.#useIn(context).failure = { error }
+    }
+    const enter = async (key: Key): Promise<void> => {
+      this.#useIn(context).current = await this.#open(context, key)
+    }
+    const enterIfAny = (key: Resolved): Promise<void> | undefined =>
+      key === undefined || key === null || key === '' ? undefined : enter(key)
+    if (given) return enter(keys[this.name] as Key)
+    try {
+      const key = resolver?.(keySourceOf(context))
+      const entering = isThenable(key) ? Promise.resolve(key).then(enterIfAny) : enterIfAny(key as Resolved)
+      return entering?.catch(defer)
+    } catch (error) {
+      return defer(error)
+    }
+  }
+
+  #open(context: RequestContext, given: Key): Promise<OpenContext> {
+    // An object would turn into "[object Object]", which every caller would then share.
+    if (typeof given === 'string' ? given === '' : !Number.isFinite(given)) {
+      const message = `Scope "${this.name}" got an empty key, or one of type ${typeof given}. Give some text or a number.`
+      throw new ScopelensError('INVALID_OPTION', message)
+    }
+    const key = String(given)
+    const { opened } = this.#useIn(context)
+    const opening = opened.get(key) ?? context.keepOpenFor(this.#load(context, key))
+    opened.set(key, opening)
+    opening.catch(() => opened.delete(key))
+    return opening
+  }
+
+  async #load(context: RequestContext, key: string): Promise<OpenContext> {
+    const { runtime } = context
+    const { store = runtime.store, lock } = this.#options
+    const { name, space } = this
+    // As JSON, so that keys which differ only in a lone surrogate do not hash alike.
+    const sessionId = sessionIdFor(JSON.stringify([space, key]))
+    const mayLock = context.phase === 'running' && !context.readOnly
+    const locks = mayLock && Boolean(typeof lock === 'function' ? lock(keySourceOf(context)) : lock)
+    const unit = context.addUnit({ store, space, sessionId, timeout: this.#timeout ?? runtime.limits.sessionTimeout })
+    await loadUnit(unit, { lock: locks ? ROOT : undefined, peek: context.peek })
+    if (context.phase !== 'running') unit.unlock(unit.requestLocks.splice(0))
+    inspection(runtime)?.row(context, OPENED, [name, sessionId, unit.exists, locks])
+    return new OpenContext(name, key, unit)
+  }
+
+  #useIn({ locals }: RequestContext): Use {
+    if (!locals.has(this)) locals.set(this, { opened: new Map() })
+    return locals.get(this) as Use
+  }
+
+  #find({ context, keyed }: Frame): OpenContext | undefined {
+    const use = context.locals.get(this) as Use | undefined
+    const found = keyed?.get(this.space) ?? use?.current
+    if (found === undefined && use?.failure !== undefined) throw use.failure.error
+    return found?.latest
+  }
+
+  #require(frame: Frame): OpenContext {
+    const found = this.#find(frame)
+    if (found === undefined) throw this.#notActive(frame.context)
+    return found
+  }
+
+  #notActive({ runtime }: RequestContext): ScopelensError {
+    const why = runtime.services.has(this)
+      ? `has no key here. Check its isActive first, or give one: agent.run(fn, { keys: { ${this.name}: key } })`
+      : 'is unknown to this agent. List it in createAgent({ plugins })'
+    return new ScopelensError('SCOPE_NOT_ACTIVE', `Scope "${this.name}" ${why}.`)
+  }
+}
