@@ -41,7 +41,9 @@ export interface Targets {
   readonly field?: (prototype: object, key: string | symbol) => void
 }
 
-type Fitting<Given extends Targets, Result> = (Given extends { class: unknown } | { subclass: unknown } ? OnClass : unknown) &
+type Fitting<Given extends Targets, Result> = (Given extends { class: unknown } | { subclass: unknown }
+  ? OnClass
+  : unknown) &
   (Given extends { method: unknown } ? OnMethod<Result> : unknown) &
   (Given extends { field: unknown } ? OnField : unknown)
 
@@ -125,7 +127,9 @@ export function wrapMethod(method: AnyMethod, key: string | symbol, wrap: NonNul
 }
 
 function misplaced(name: string, targets: Targets, on: string | symbol | undefined): ScopelensError {
-  const places = Object.keys(targets).map((kind) => (kind === 'field' ? 'public instance field' : kind.replace('sub', '')))
+  const places = Object.keys(targets).map((kind) =>
+    kind === 'field' ? 'public instance field' : kind.replace('sub', ''),
+  )
   return new ScopelensError(
     'INVALID_OPTION',
     `${name} cannot decorate "${String(on)}". Put it on a ${places.join(' or a ')}.`,

@@ -69,7 +69,7 @@ export async function spend(context: RequestContext, token: string, timeout: num
 
 function forkOf({ conversation, unit, windowId }: RequestContext): ForkMark | undefined {
   const window = windowId === undefined ? undefined : unit.bags.get(windowKey(windowId))
-  return (window?.meta.fork ?? conversation?.top.meta.fork) as ForkMark | undefined
+  return (conversation?.top.meta.fork ?? window?.meta.fork) as ForkMark | undefined
 }
 
 function alreadySent(reason: 'sent' | 'running'): ScopelensError {

@@ -10,7 +10,10 @@ const marks = new WeakMap<object, Map<Field, string>>()
 /** Notes that a field of the prototype's instances persists, under `key` or else its own name. */
 export function markField(prototype: object, field: Field, key: unknown = field): void {
   if (typeof key !== 'string' || key === '') {
-    throw new ScopelensError('INVALID_OPTION', `The field ${String(field)} has no key to persist under. Give some text.`)
+    throw new ScopelensError(
+      'INVALID_OPTION',
+      `The field ${String(field)} has no key to persist under. Give some text.`,
+    )
   }
   marks.set(prototype, (marks.get(prototype) ?? new Map<Field, string>()).set(field, key))
 }

@@ -16,7 +16,6 @@ const run = promisify(execFile)
  * @example const printed = await runWithDecorators('agent/decorators/fixtures/beans.ts', 'experimental')
  */
 export async function runWithDecorators(file: string, flavour: (typeof FLAVOURS)[number]): Promise<string> {
-
   const folder = mkdtempSync(join(tmpdir(), 'scopelens-decorators-'))
   const link = join(folder, 'node_modules')
   try {

@@ -1,0 +1,24 @@
+import { isAssetPath } from '../context/http-request.ts'
+import { forked } from './notes.ts'
+import { conversationId, forkedQuery, settings, windowId } from './tab.ts'
+
+/**
+ * The URL with the ids in its query, or nothing for other origins, assets and excluded paths. An id that it has
+ * already stays, and `''` stands for none.
+ *
+ * Headers would not do: a browser repeats them after a redirect, to another origin or with an id that has just ended,
+ * and its cache would hand one conversation's response to the next.
+ */
+export function withIds(target: string | URL, cid = conversationId(), wid = windowId()): URL | undefined {
+  const url = new URL(target, document.baseURI)
+  const { pathname, searchParams } = url
+  const excluded = isAssetPath(pathname) || settings.exclude.some((pattern) => pathname.search(pattern) >= 0)
+  if (excluded || !url.href.startsWith(`${origin}/`)) return undefined
+  const add = (name: string, id: string | undefined): void => {
+    if (id && !searchParams.has(name)) url.search += `${url.search && '&'}${name}=${encodeURIComponent(id)}`
+  }
+  url.search = forkedQuery(url.search)
+  if (searchParams.get('conversationPropagation') !== 'none') add('cid', forked(cid))
+  add('wid', wid)
+  return url
+}

@@ -1,0 +1,71 @@
+import { withIds } from './own-url.ts'
+import { learn, ready } from './tab.ts'
+
+/** The conversation that a request names itself, in a form's fields or in a header. */
+function namedIn(body: unknown, headers: HeadersInit | undefined): string | undefined {
+  const fields = typeof body === 'string' && /^[\w%]/.test(body) ? new URLSearchParams(body) : body
+  return ((fields as URLSearchParams | undefined)?.get?.('cid') || new Headers(headers).get('X-Conversation-Id')) ?? undefined
+}
+
+export function carryOnFetch(): void {
+  const send = fetch
+  window.fetch = async (input, init) => {
+    const isRequest = input instanceof Request
+    const target = isRequest ? input.url : input
+    if (!withIds(target)) return send(input, init)
+    let options = init
+    if (isRequest) {
+      // A request's URL cannot be changed, and not every browser can send its body on as a stream.
+      const request = new Request(input, init)
+      const copy: Record<string, unknown> = {}
+      for (const key in request) copy[key] = request[key as keyof Request]
+      options = { ...copy, body: /^(GET|HEAD)$/.test(request.method) ? null : await request.blob() }
+    }
+    if (ready()) await ready()
+    const url = withIds(target, namedIn(options?.body, options?.headers)) as URL
+    const response = await send(url.href, options)
+    learn(url, response.status, (name) => response.headers.get(name))
+    return response
+  }
+}
+
+type Opening = [method: string, url: string | URL, async?: boolean]
+
+export function carryOnXhr(): void {
+  const { prototype } = XMLHttpRequest
+  const { open, setRequestHeader, send, abort } = prototype
+  const calls = new WeakMap<XMLHttpRequest, [Opening, [string, string][]]>()
+  prototype.open = function (this: XMLHttpRequest, ...opening: Opening): void {
+    Reflect.apply(open, this, opening)
+    calls.set(this, [opening, []])
+  }
+  prototype.setRequestHeader = function (...header): void {
+    setRequestHeader.apply(this, header)
+    calls.get(this)?.[1].push(header)
+  }
+  prototype.abort = function (): void {
+    calls.delete(this)
+    abort.call(this)
+  }
+  prototype.send = function (body): void {
+    const call = calls.get(this)
+    if (!call || this.readyState !== 1 || !withIds(call[0][1])) return send.call(this, body)
+    const [[method, target, ...rest], headers] = call
+    const go = (): void => {
+      if (calls.get(this) !== call) return
+      const url = withIds(target, namedIn(body, headers)) as URL
+      // The ids are known only now, and opening again forgets the headers.
+      Reflect.apply(open, this, [method, url.href, ...rest])
+      for (const header of headers) setRequestHeader.apply(this, header)
+      this.addEventListener('readystatechange', () => {
+        if (calls.get(this) === call && this.status) learn(url, this.status, (name) => this.getResponseHeader(name))
+      })
+      send.call(this, body)
+    }
+    const settling = rest[0] !== false && ready()
+    if (!settling) return go()
+    settling.then(go, () => {
+      for (const type of ['error', 'loadend']) this.dispatchEvent(new ProgressEvent(type))
+    })
+  }
+}

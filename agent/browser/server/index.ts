@@ -1,0 +1,5 @@
+export type { Answer, AskOptions, MessageHandler, ViewName } from '../messages.ts'
+export { type Messaging, type MessagingOptions, messaging } from './messaging.ts'
+export { type PageScriptOptions, pageScript } from './page-script.ts'
+export { pages } from './pages.ts'
+export { type PostOptions, type Views, views } from './views.ts'

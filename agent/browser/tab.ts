@@ -1,0 +1,132 @@
+import { claim, isMarked, isTaken } from './claims.ts'
+import { forked, note, recall } from './notes.ts'
+import { ACTION_HEADER, FORK_ACTION, FORK_PARAMETER, type PageFacts } from './wire.ts'
+
+/** No id has a dot, so these notes cannot be mistaken for a fork's. */
+const OWN_WINDOW = '.window'
+const LEARNED = '.conversation'
+
+export const settings: { endpoint?: string; exclude: readonly RegExp[] } = { exclude: [] }
+
+/** The ids that the page was rendered with, or has learned since. A fork's notes say what they stand for now. */
+let wid: string
+let cid: string | undefined
+let learned = false
+/** A frame lives in its tab's window, and like a shared page it claims nothing. */
+let framed: boolean
+let guest: boolean
+let send: typeof fetch
+let outer: (() => unknown) | undefined
+let unsettled = false
+let settling: Promise<void> | undefined
+
+export const windowId = (): string => (framed && recall(OWN_WINDOW)) || forked(wid)
+export const conversationId = (): string | undefined => forked(cid)
+
+export const newId = (): string => crypto.getRandomValues(new Uint32Array(4)).reduce((id, n) => id + n.toString(36), '')
+
+/** A query with each id replaced by its fork. Every other character stays as it is. */
+export const forkedQuery = (search: string): string =>
+  search.replace(/([?&][cw]id=)([\w-]+)/g, (_, name: string, id: string) => name + forked(id))
+
+/** `outerReady` is that of the page around this frame. */
+export function startTab(facts: PageFacts | undefined, outerReady: (() => unknown) | undefined): void {
+  const query = new URLSearchParams(location.search)
+  const idIn = (name: string): string | undefined => query.get(name)?.match(/^[\w-]{1,64}$/)?.[0]
+  const rendered = facts?.wid ?? idIn('wid')
+  const [path, last] = recall(LEARNED)?.split(' ') ?? []
+  send = fetch
+  outer = outerReady
+  framed = top !== self
+  guest = framed || !!facts?.shared
+  wid = rendered ?? recall(OWN_WINDOW) ?? newId()
+  // The tag knows better than the URL, which may still hold an id that has ended.
+  cid = facts ? facts.cid : idIn('cid')
+  // The app may use an id of its own choosing again, for a conversation that is this tab's own.
+  if (cid && rendered && rendered === recall(OWN_WINDOW) && !outer?.() && !isMarked(rendered)) note(cid)
+  if (!framed && path === location.pathname) {
+    const [arrival] = performance.getEntriesByType('navigation') as PerformanceNavigationTiming[]
+    if (arrival?.type === 'navigate') note(LEARNED)
+    else cid ??= last
+  }
+  addEventListener('pagehide', () => {
+    claim()
+    remember()
+  })
+  addEventListener('pageshow', (event) => event.persisted && arrive())
+  arrive()
+}
+
+function arrive(): void {
+  unsettled = true
+  const doubtful = forked(wid) !== wid || forked(cid) !== cid || outer?.() || (!guest && [wid, cid].some(isMarked))
+  // A failure shows when the page next needs its ids, which also tries again.
+  if (doubtful) ready()?.catch(() => {})
+  else settle()
+}
+
+/** Gives a promise while the ids may still be another tab's, and nothing once they are this one's. */
+export function ready(): Promise<void> | undefined {
+  if (!unsettled) return undefined
+  settling ??= separate().finally(() => {
+    settling = undefined
+  })
+  return settling
+}
+
+async function separate(): Promise<void> {
+  // Back has led to a page from before a fork, so it shows the other tab's state.
+  const outdated = !framed && forkedQuery(location.search) !== location.search
+  await outer?.()
+  const from = windowId()
+  const conversation = conversationId() ?? ''
+  const [windowTaken, conversationTaken] = guest ? [] : await Promise.all([from, conversation].map(isTaken))
+  if (windowTaken || conversationTaken || (forked(wid) !== wid && conversation === cid)) {
+    const url = new URL(settings.endpoint ?? location, location.href)
+    url.search = `${FORK_PARAMETER}=${windowTaken ? newId() : from}&from=${from}&conversation=${conversation}`
+    const response = await send(url, { method: 'POST', headers: { [ACTION_HEADER]: FORK_ACTION } })
+    // 400 is the answer of an agent without the plugin. Its tabs go on sharing.
+    if (response.status !== 400) {
+      if (!response.ok) throw new Error(`Scopelens could not fork this tab (${response.status}). Try again.`)
+      for (const [id, copy] of (await response.json()) as [string, string][]) note(id, copy)
+    }
+  }
+  const url = new URL(location.href)
+  url.search = forkedQuery(url.search)
+  if (outdated) location.replace(url)
+  else if (url.href !== location.href) history.replaceState(history.state, '', url)
+  settle()
+}
+
+function settle(): void {
+  unsettled = false
+  wid = windowId()
+  cid = conversationId()
+  note(OWN_WINDOW, wid)
+  if (!guest) claim(wid, cid)
+  remember()
+}
+
+/** A conversation that began in a fetch call is in no URL, so a reload would lose it. */
+function remember(): void {
+  if (learned && !framed) note(LEARNED, cid && `${location.pathname} ${cid}`)
+}
+
+/** Follows the conversation through the response to a request that was sent to `sent`. */
+export function learn(sent: URL, status: number, header: (name: string) => string | null): void {
+  const next = header('X-Conversation-Id') ?? undefined
+  const current = conversationId()
+  const aboutCurrent = (sent.searchParams.get('cid') ?? undefined) === current && header('X-Window-Id')
+  // A request that was refused before its conversation was loaded says nothing about it.
+  if (!aboutCurrent || next === current || !(next || status < 400 || status === 410)) return
+  const url = new URL(location.href)
+  if (next) note(next)
+  if (url.searchParams.has('cid')) {
+    if (next) url.searchParams.set('cid', next)
+    else url.searchParams.delete('cid')
+    history.replaceState(history.state, '', url)
+  }
+  cid = next
+  learned = true
+  settle()
+}
