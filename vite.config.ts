@@ -42,16 +42,18 @@ function extension(browser: 'chrome' | 'firefox', outDir: string): UserConfig {
   return { ...panel(outDir, 'extension/panel.html'), plugins: [crx({ manifest, browser })] }
 }
 
-function pageScript(): UserConfig {
+function pageScript(entry: string, fileName: string): UserConfig {
   return {
     publicDir: false,
     build: {
       outDir: inProject('dist/browser'),
+      emptyOutDir: false,
+      rolldownOptions: { output: { generatedCode: { symbols: false } }, optimization: { inlineConst: true } },
       lib: {
-        entry: inProject('agent/browser/page.ts'),
+        entry: inProject(entry),
         formats: ['iife'],
         name: 'scopelens',
-        fileName: () => 'scopelens.js',
+        fileName: () => fileName,
       },
     },
   }
@@ -61,6 +63,7 @@ function pageScript(): UserConfig {
 export default defineConfig(({ mode }) => {
   if (mode === 'firefox') return extension('firefox', 'dist/extension-firefox')
   if (mode === 'panel') return { ...panel('dist/panel', 'extension/index.html'), base: './' }
-  if (mode === 'page-script') return pageScript()
+  if (mode === 'page-script') return pageScript('agent/browser/page.ts', 'scopelens.js')
+  if (mode === 'views-script') return pageScript('agent/browser/index.ts', 'scopelens-views.js')
   return extension('chrome', 'dist/extension')
 })

@@ -39,4 +39,5 @@ for (const [browser, folder] of Object.entries({ chrome: 'extension', firefox: '
   zip(inProject('dist', folder), inProject('dist', `scopelens-${browser}.zip`))
 }
 await bundle('panel')
-if (existsSync(inProject('agent/browser/page.ts'))) await bundle('page-script')
+await bundle('page-script')
+await bundle('views-script')

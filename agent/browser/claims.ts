@@ -5,23 +5,22 @@ import { note, PREFIX, recall } from './notes.ts'
  * leaves the mark behind, so where there are Web Locks the tab also holds one, and only that counts.
  */
 
-let release: (() => void)[] = []
+const release: (() => void)[] = []
 
 /** Gives up this page's claims, and makes these. */
 export function claim(...ids: (string | undefined)[]): void {
-  for (const undo of release) undo()
-  release = []
+  while (release.length) release.pop()?.()
   for (const id of ids) {
     if (!id) continue
     note(id, '1', 'localStorage')
     release.push(() => note(id, '', 'localStorage'))
     const released = new Promise<void>((resolve) => release.push(resolve))
-    navigator.locks?.request(PREFIX + id, { mode: 'shared' }, () => released).catch(() => {})
+    navigator.locks?.request(PREFIX + id, () => released).catch(() => {})
   }
 }
 
 export function isMarked(id: string | undefined): boolean {
-  return !!id && !!recall(id, 'localStorage')
+  return !!(id && recall(id, 'localStorage'))
 }
 
 export async function isTaken(id: string | undefined): Promise<boolean> {
@@ -29,5 +28,5 @@ export async function isTaken(id: string | undefined): Promise<boolean> {
   // The mark may be that of this tab's last page, which is still on its way out.
   await new Promise((resolve) => setTimeout(resolve, 150))
   const locks = await navigator.locks?.query().catch(() => {})
-  return isMarked(id) && (locks?.held?.some(({ name }) => name === PREFIX + id) ?? true)
+  return isMarked(id) && (locks?.held?.some((lock) => lock.name === PREFIX + id) ?? true)
 }

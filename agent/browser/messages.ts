@@ -81,10 +81,15 @@ export class Handlers {
 }
 
 /** The first value that is not `undefined` is the answer. `describe` reports a failure, and says what the asker sees. */
-export async function outcomeOf(calls: readonly (() => unknown)[], describe: (error: unknown) => string): Promise<Outcome> {
+export async function outcomeOf(
+  calls: readonly (() => unknown)[],
+  describe: (error: unknown) => string,
+): Promise<Outcome> {
   const results = await Promise.allSettled(calls.map(async (call) => call()))
   const [error] = results.flatMap((result) => (result.status === 'rejected' ? [describe(result.reason)] : []))
-  const value = results.flatMap((result) => (result.status === 'fulfilled' ? [result.value] : [])).find((one) => one !== undefined)
+  const value = results
+    .flatMap((result) => (result.status === 'fulfilled' ? [result.value] : []))
+    .find((one) => one !== undefined)
   if (value === undefined && error !== undefined) return { status: 'failed', error }
   try {
     JSON.stringify(value)

@@ -21,8 +21,8 @@ function lend(element: Element, name: string, url: URL): void {
   forNow(() => (before === null ? element.removeAttribute(name) : element.setAttribute(name, before)))
 }
 
-const modeOf = (element: Element): string | null | undefined =>
-  element.closest('[data-scopelens]')?.getAttribute('data-scopelens')
+const modeOf = (element: Element): string | undefined =>
+  element.closest<HTMLElement>('[data-scopelens]')?.dataset.scopelens
 
 /** While the tab is being forked, holds the event back and has it happen again afterwards. */
 function postponed(event: Event | undefined, again: () => void): unknown {
@@ -54,7 +54,8 @@ function prepareForm(form: HTMLFormElement, button?: HTMLElement | null): void {
   for (const name of ['cid', 'wid']) {
     const value = url.searchParams.get(name)
     if (!value || name in own) continue
-    const input = form.appendChild(Object.assign(document.createElement('input'), { type: 'hidden', name, value }))
+    const input = Object.assign(document.createElement('input'), { type: 'hidden', name, value })
+    form.append(input)
     forNow(() => input.remove())
   }
 }
@@ -85,10 +86,12 @@ function prepareLink(event: MouseEvent): void {
   const newTab = event.type !== 'click' || event.ctrlKey || event.metaKey || event.shiftKey || link.target === '_blank'
   if (!newTab && postponed(event, () => link.click())) return
   // The agent forks before any handler runs, so the new tab's first page cannot touch this tab's state.
-  if (newTab && mode !== 'shared' && !link.hasAttribute('download')) url.search += `&${FORK_PARAMETER}=${newId()}`
+  if (newTab && mode !== 'shared') url.search += `&${FORK_PARAMETER}=${newId()}`
   lend(link, 'href', url)
 }
 
 export function carryOnLinks(): void {
-  for (const type of ['click', 'auxclick', 'contextmenu'] as const) addEventListener(type, prepareLink, true)
+  addEventListener('click', prepareLink, true)
+  addEventListener('auxclick', prepareLink, true)
+  addEventListener('contextmenu', prepareLink, true)
 }

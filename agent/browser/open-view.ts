@@ -1,5 +1,6 @@
 import { messageOf, ScopelensError } from '../context/errors.ts'
 import { Collector, firstValue } from './collector.ts'
+import { page } from './imported-page.ts'
 import {
   type Answer,
   type AskOptions,
@@ -12,7 +13,6 @@ import {
   type Push,
   type ViewName,
 } from './messages.ts'
-import { page } from './page.ts'
 import { listen } from './push-stream.ts'
 import { newId } from './tab.ts'
 import { ACTION_HEADER } from './wire.ts'
@@ -78,7 +78,7 @@ class PageView implements View {
       this.#joined = resolve
       this.closed.then(resolve)
     })
-    if (page.windowId === null) {
+    if (page.windowId() === undefined) {
       this.#life.abort()
       return
     }
@@ -148,10 +148,10 @@ class PageView implements View {
     }
     await page.ready()?.catch(retry)
     if (!current) return
-    this.#conversation ||= page.conversationId ?? ''
+    this.#conversation ||= page.conversationId() ?? ''
     if (this.#conversation === '') return this.#end()
-    const url = new URL(page.endpoint as string, location.href)
-    url.search = `cid=${this.#conversation}&wid=${page.windowId}`
+    const url = new URL(page.endpoint, location.href)
+    url.search = `cid=${this.#conversation}&wid=${page.windowId()}`
     this.#url = url.href
     unlisten = listen(this.#conversation, this.#url, this.id, {
       opened: join,

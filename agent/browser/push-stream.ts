@@ -85,9 +85,15 @@ function open(url: string, forget: () => void): SharedStream {
 
 /** Resolves when the stream is over, to whether the agent refused it for good. */
 async function read(url: string, signal: AbortSignal, receive: (push: Push) => void): Promise<boolean> {
-  const response = await fetch(url, { method: 'POST', headers: { [ACTION_HEADER]: STREAM_ACTION }, redirect: 'manual', signal })
+  const response = await fetch(url, {
+    method: 'POST',
+    headers: { [ACTION_HEADER]: STREAM_ACTION },
+    redirect: 'manual',
+    signal,
+  })
   // The app's error handler answers for a conversation that is gone, with whatever page or redirect it likes.
-  if (!response.headers.get('Content-Type')?.startsWith('text/event-stream') || !response.body) return response.status < 500
+  if (!response.headers.get('Content-Type')?.startsWith('text/event-stream') || !response.body)
+    return response.status < 500
   const reader = response.body.pipeThrough(new TextDecoderStream()).getReader()
   let rest = ''
   for (let chunk = await reader.read(); !chunk.done; chunk = await reader.read()) {

@@ -4,7 +4,10 @@ import { learn, ready } from './tab.ts'
 /** The conversation that a request names itself, in a form's fields or in a header. */
 function namedIn(body: unknown, headers: HeadersInit | undefined): string | undefined {
   const fields = typeof body === 'string' && /^[\w%]/.test(body) ? new URLSearchParams(body) : body
-  return ((fields as URLSearchParams | undefined)?.get?.('cid') || new Headers(headers).get('X-Conversation-Id')) ?? undefined
+  return (
+    ((fields as URLSearchParams | undefined)?.get?.('cid') || new Headers(headers).get('X-Conversation-Id')) ??
+    undefined
+  )
 }
 
 export function carryOnFetch(): void {
@@ -19,7 +22,8 @@ export function carryOnFetch(): void {
       const request = new Request(input, init)
       const copy: Record<string, unknown> = {}
       for (const key in request) copy[key] = request[key as keyof Request]
-      options = { ...copy, body: /^(GET|HEAD)$/.test(request.method) ? null : await request.blob() }
+      copy.body = /^(GET|HEAD)/.test(request.method) ? null : await request.blob()
+      options = copy
     }
     if (ready()) await ready()
     const url = withIds(target, namedIn(options?.body, options?.headers)) as URL
@@ -36,7 +40,7 @@ export function carryOnXhr(): void {
   const { open, setRequestHeader, send, abort } = prototype
   const calls = new WeakMap<XMLHttpRequest, [Opening, [string, string][]]>()
   prototype.open = function (this: XMLHttpRequest, ...opening: Opening): void {
-    Reflect.apply(open, this, opening)
+    open.apply(this, opening as never)
     calls.set(this, [opening, []])
   }
   prototype.setRequestHeader = function (...header): void {
@@ -49,13 +53,16 @@ export function carryOnXhr(): void {
   }
   prototype.send = function (body): void {
     const call = calls.get(this)
-    if (!call || this.readyState !== 1 || !withIds(call[0][1])) return send.call(this, body)
+    if (!call || !withIds(call[0][1])) {
+      send.call(this, body)
+      return
+    }
     const [[method, target, ...rest], headers] = call
     const go = (): void => {
       if (calls.get(this) !== call) return
       const url = withIds(target, namedIn(body, headers)) as URL
       // The ids are known only now, and opening again forgets the headers.
-      Reflect.apply(open, this, [method, url.href, ...rest])
+      open.apply(this, [method, url.href, ...rest] as never)
       for (const header of headers) setRequestHeader.apply(this, header)
       this.addEventListener('readystatechange', () => {
         if (calls.get(this) === call && this.status) learn(url, this.status, (name) => this.getResponseHeader(name))
@@ -63,9 +70,7 @@ export function carryOnXhr(): void {
       send.call(this, body)
     }
     const settling = rest[0] !== false && ready()
-    if (!settling) return go()
-    settling.then(go, () => {
-      for (const type of ['error', 'loadend']) this.dispatchEvent(new ProgressEvent(type))
-    })
+    if (settling) settling.then(go, () => ['error', 'loadend'].map((type) => this.dispatchEvent(new Event(type))))
+    else go()
   }
 }

@@ -3,10 +3,10 @@ import { forked, note, recall } from './notes.ts'
 import { ACTION_HEADER, FORK_ACTION, FORK_PARAMETER, type PageFacts } from './wire.ts'
 
 /** No id has a dot, so these notes cannot be mistaken for a fork's. */
-const OWN_WINDOW = '.window'
-const LEARNED = '.conversation'
+const OWN_WINDOW = '.wid'
+const LEARNED = '.cid'
 
-export const settings: { endpoint?: string; exclude: readonly RegExp[] } = { exclude: [] }
+export const settings: { endpoint: string; exclude: RegExp[] } = { endpoint: '', exclude: [] }
 
 /** The ids that the page was rendered with, or has learned since. A fork's notes say what they stand for now. */
 let wid: string
@@ -23,7 +23,7 @@ let settling: Promise<void> | undefined
 export const windowId = (): string => (framed && recall(OWN_WINDOW)) || forked(wid)
 export const conversationId = (): string | undefined => forked(cid)
 
-export const newId = (): string => crypto.getRandomValues(new Uint32Array(4)).reduce((id, n) => id + n.toString(36), '')
+export const newId = (): string => (crypto.getRandomValues(new BigUint64Array(1))[0] as bigint).toString(36)
 
 /** A query with each id replaced by its fork. Every other character stays as it is. */
 export const forkedQuery = (search: string): string =>
@@ -31,8 +31,7 @@ export const forkedQuery = (search: string): string =>
 
 /** `outerReady` is that of the page around this frame. */
 export function startTab(facts: PageFacts | undefined, outerReady: (() => unknown) | undefined): void {
-  const query = new URLSearchParams(location.search)
-  const idIn = (name: string): string | undefined => query.get(name)?.match(/^[\w-]{1,64}$/)?.[0]
+  const idIn = (name: string): string | undefined => location.search.match(`[?&]${name}=([\\w-]+)`)?.[1]
   const rendered = facts?.wid ?? idIn('wid')
   const [path, last] = recall(LEARNED)?.split(' ') ?? []
   send = fetch
@@ -43,7 +42,7 @@ export function startTab(facts: PageFacts | undefined, outerReady: (() => unknow
   // The tag knows better than the URL, which may still hold an id that has ended.
   cid = facts ? facts.cid : idIn('cid')
   // The app may use an id of its own choosing again, for a conversation that is this tab's own.
-  if (cid && rendered && rendered === recall(OWN_WINDOW) && !outer?.() && !isMarked(rendered)) note(cid)
+  if (cid && rendered && rendered === recall(OWN_WINDOW)) note(cid)
   if (!framed && path === location.pathname) {
     const [arrival] = performance.getEntriesByType('navigation') as PerformanceNavigationTiming[]
     if (arrival?.type === 'navigate') note(LEARNED)
@@ -82,19 +81,19 @@ async function separate(): Promise<void> {
   const conversation = conversationId() ?? ''
   const [windowTaken, conversationTaken] = guest ? [] : await Promise.all([from, conversation].map(isTaken))
   if (windowTaken || conversationTaken || (forked(wid) !== wid && conversation === cid)) {
-    const url = new URL(settings.endpoint ?? location, location.href)
-    url.search = `${FORK_PARAMETER}=${windowTaken ? newId() : from}&from=${from}&conversation=${conversation}`
+    const url = new URL(settings.endpoint, location.href)
+    url.search = `${FORK_PARAMETER}=${windowTaken ? newId() : from}&from=${from}&of=${conversation}`
     const response = await send(url, { method: 'POST', headers: { [ACTION_HEADER]: FORK_ACTION } })
     // 400 is the answer of an agent without the plugin. Its tabs go on sharing.
     if (response.status !== 400) {
-      if (!response.ok) throw new Error(`Scopelens could not fork this tab (${response.status}). Try again.`)
+      if (!response.ok) throw new Error(`Scopelens fork: ${response.status}`)
       for (const [id, copy] of (await response.json()) as [string, string][]) note(id, copy)
     }
   }
   const url = new URL(location.href)
   url.search = forkedQuery(url.search)
   if (outdated) location.replace(url)
-  else if (url.href !== location.href) history.replaceState(history.state, '', url)
+  else history.replaceState(history.state, '', url)
   settle()
 }
 
@@ -121,11 +120,9 @@ export function learn(sent: URL, status: number, header: (name: string) => strin
   if (!aboutCurrent || next === current || !(next || status < 400 || status === 410)) return
   const url = new URL(location.href)
   if (next) note(next)
-  if (url.searchParams.has('cid')) {
-    if (next) url.searchParams.set('cid', next)
-    else url.searchParams.delete('cid')
-    history.replaceState(history.state, '', url)
-  }
+  // A reload must not ask for the conversation that has just ended.
+  url.search = url.search.replace(/([?&])cid=([\w-]+)&?/, '$1')
+  history.replaceState(history.state, '', url)
   cid = next
   learned = true
   settle()

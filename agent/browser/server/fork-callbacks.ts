@@ -11,7 +11,11 @@ import { conversationEventOf } from '../../scopes/teardown.ts'
 import type { EntryWrite, RecordCreation } from '../../stores/store.ts'
 
 /** Each copy will be destroyed one day, with its events and callbacks, so it is now created with them. */
-export async function announceCopies(context: RequestContext, window: string, copies: readonly RecordCreation[]): Promise<void> {
+export async function announceCopies(
+  context: RequestContext,
+  window: string,
+  copies: readonly RecordCreation[],
+): Promise<void> {
   const { runtime, unit } = context
   const { events } = runtime
   for (const record of copies) {
@@ -46,7 +50,8 @@ export async function announceCopies(context: RequestContext, window: string, co
   const create = async (inCopy: RequestContext): Promise<void> => {
     for (const { key, definition } of due) {
       const bag = inCopy.unit.bags.get(key)
-      if (bag?.holds(definition.name)) await attempt(describeBean(definition.name), () => created(inCopy, bag, definition))
+      if (bag?.holds(definition.name))
+        await attempt(describeBean(definition.name), () => created(inCopy, bag, definition))
     }
   }
   const options = { session: unit.sessionId as string, window, conversation }

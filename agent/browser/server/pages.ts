@@ -36,7 +36,7 @@ const forkTab: Action = {
   lock: 'read-only',
   async run(context) {
     const http = context.http as HttpRequest
-    const conversation = http.parameter('conversation') === undefined ? undefined : idIn(http, 'conversation')
+    const conversation = http.parameter('of') === undefined ? undefined : idIn(http, 'of')
     const copies = await fork(context, { window: idIn(http, 'from'), conversation }, idIn(http, FORK_PARAMETER))
     const headers = { 'Content-Type': 'application/json', 'Cache-Control': 'no-store' }
     return { status: 200, headers, body: JSON.stringify([...copies]) }

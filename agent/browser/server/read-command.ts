@@ -38,7 +38,8 @@ function parse(text: string): Record<string, unknown> {
 async function readText({ body, request }: IncomingRequest): Promise<string> {
   const own = request as { raw?: { body?: unknown }; req?: unknown; body?: unknown }
   const parsed = typeof body === 'string' ? Buffer.from(body) : body
-  const source = parsed instanceof Uint8Array ? [parsed] : [own, own.raw, own.req, own.raw?.body, own.body].find(isStream)
+  const source =
+    parsed instanceof Uint8Array ? [parsed] : [own, own.raw, own.req, own.raw?.body, own.body].find(isStream)
   const chunks: Uint8Array[] = []
   let size = 0
   // Read to the end, since leaving a Node request early destroys the socket that the error is to go out on.

@@ -56,7 +56,9 @@ export class Room {
   static of(context: RequestContext): Room | undefined {
     const { sessionId } = context.unit
     const conversation = currentIdOf(context)
-    return sessionId === undefined || conversation === null ? undefined : new Room(context.runtime, sessionId, conversation)
+    return sessionId === undefined || conversation === null
+      ? undefined
+      : new Room(context.runtime, sessionId, conversation)
   }
 
   async roster(): Promise<Roster> {
@@ -81,7 +83,9 @@ export class Room {
   }
 
   setStream(id: string, alive: boolean): Promise<void> {
-    return this.write([{ name: `s:${id}`, data: alive ? `${this.runtime.now() + 3 * HEARTBEAT}` : null, expected: null }])
+    return this.write([
+      { name: `s:${id}`, data: alive ? `${this.runtime.now() + 3 * HEARTBEAT}` : null, expected: null },
+    ])
   }
 
   /** Only the clearing of stale entries can conflict, and that is then left to the next view. */
@@ -95,12 +99,16 @@ export class Room {
   }
 
   publish(broadcast: Broadcast): Promise<void> {
-    return callStore(this.runtime, 'publish', () => this.runtime.store.publish(this.#channel, JSON.stringify(broadcast)))
+    return callStore(this.runtime, 'publish', () =>
+      this.runtime.store.publish(this.#channel, JSON.stringify(broadcast)),
+    )
   }
 
   subscribe(listener: (broadcast: Broadcast) => void): Promise<() => void> {
     const { runtime } = this
-    return callStore(runtime, 'subscribe', () => runtime.store.subscribe(this.#channel, (text) => listener(JSON.parse(text))))
+    return callStore(runtime, 'subscribe', () =>
+      runtime.store.subscribe(this.#channel, (text) => listener(JSON.parse(text))),
+    )
   }
 
   get #channel(): string {

@@ -29,7 +29,7 @@ export function scriptFor(http: HttpRequest, name: ScriptName): Script {
   let script = known.get(name)
   if (script === undefined) {
     const exclude = `${JSON.stringify(excludedBy(http))}.map(p=>RegExp(...p))`
-    const body = `${readBundle(name)}\nscopelens.page.configure({exclude:${exclude},endpoint:document.currentScript?.src})\n`
+    const body = `${readBundle(name)}\nscopelens.page.exclude.push(...${exclude});scopelens.page.endpoint=document.currentScript.src\n`
     script = { body, version: digest(body).slice(0, 12) }
     known.set(name, script)
   }
@@ -59,6 +59,8 @@ export const serveScript: Action = {
       'Cache-Control': http.parameter('v') === version ? 'max-age=31536000, immutable' : 'no-cache',
       ETag: `"${version}"`,
     }
-    return http.incoming.header('if-none-match')?.includes(version) ? { status: 304, headers } : { status: 200, headers, body }
+    return http.incoming.header('if-none-match')?.includes(version)
+      ? { status: 304, headers }
+      : { status: 200, headers, body }
   },
 }

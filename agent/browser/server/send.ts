@@ -26,7 +26,12 @@ const SENT: TableHead = { title: 'View messages', columns: ['Type', 'Kind', 'Fro
 export const nameOf = ({ id, name }: ViewName): ViewName => ({ id, name })
 
 /** Sends to the views that are open now, but never back to the sender, and gives them. */
-export async function send(context: RequestContext, room: Room, message: Message, { to, except }: Audience): Promise<ViewName[]> {
+export async function send(
+  context: RequestContext,
+  room: Room,
+  message: Message,
+  { to, except }: Audience,
+): Promise<ViewName[]> {
   const { runtime } = context
   const { type, from, request } = message
   const { members } = await room.roster()
@@ -38,6 +43,11 @@ export async function send(context: RequestContext, room: Room, message: Message
   const sent = { conversationId: room.conversation, type, from, to: reached, awaitsAnswers: request !== undefined }
   runtime.events.emit('messaging:sent', sent, context)
   const kind = request === undefined ? 'event' : 'request'
-  inspection(runtime)?.row(context, SENT, [type, kind, from?.name ?? 'server', reached.map(({ name }) => name).join(', ')])
+  inspection(runtime)?.row(context, SENT, [
+    type,
+    kind,
+    from?.name ?? 'server',
+    reached.map(({ name }) => name).join(', '),
+  ])
   return reached
 }

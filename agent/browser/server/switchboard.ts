@@ -142,7 +142,10 @@ export class Switchboard implements StreamHost {
       runtime.detach(endIfOwnerless(room))
     }
     clearTimeout(this.#graces.get(key))
-    this.#graces.set(key, runInFrame(undefined, () => setTimeout(timeUp, this.#ownerGrace).unref()))
+    this.#graces.set(
+      key,
+      runInFrame(undefined, () => setTimeout(timeUp, this.#ownerGrace).unref()),
+    )
   }
 }
 
@@ -159,7 +162,9 @@ async function endIfOwnerless(room: Room): Promise<void> {
     const bag = longRunningBag(context)
     if (bag !== undefined) context.unit.end(bag, 'view-closed')
   }
-  await runInScopes(runtime, end, { session, conversation }, { actor: 'agent', quiet: true }).catch((error: unknown) => {
-    if (!(error instanceof ScopelensError) || error.status !== 410) throw error
-  })
+  await runInScopes(runtime, end, { session, conversation }, { actor: 'agent', quiet: true }).catch(
+    (error: unknown) => {
+      if (!(error instanceof ScopelensError) || error.status !== 410) throw error
+    },
+  )
 }

@@ -93,7 +93,12 @@ function messageOf(type: string, data: unknown): Message {
   return JSON.parse(text)
 }
 
-async function ask(type: string, data: unknown, options: AskOptions | undefined, firstOnly: boolean): Promise<Answer[]> {
+async function ask(
+  type: string,
+  data: unknown,
+  options: AskOptions | undefined,
+  firstOnly: boolean,
+): Promise<Answer[]> {
   checkOptionNames('A request to views', options ?? {}, ['to', 'timeout'])
   const context = currentContext('views')
   const request = randomId()
