@@ -73,6 +73,12 @@ function needsUpkeep(bag: Bag, pristine: readonly PlannedEntry[]): boolean {
   return bag.required || pristine.some(({ slot, data }) => slot !== undefined && !isReproducible(slot, data))
 }
 
+/** Lazy, because encoding one slot may add another. */
+export function* inEncodingOrder(bags: readonly Bag[]): Generator<Slot> {
+  for (const bag of bags) for (const slot of bag.slots.values()) if (!slot.definition.state?.last) yield slot
+  for (const bag of bags) for (const slot of bag.slots.values()) if (slot.definition.state?.last) yield slot
+}
+
 function encodeBags(bags: readonly Bag[]): Map<Bag, PlannedEntry[]> {
   const planned = new Map<Bag, PlannedEntry[]>()
   const add = (bag: Bag, entry: PlannedEntry | undefined): void => {
@@ -81,11 +87,7 @@ function encodeBags(bags: readonly Bag[]): Map<Bag, PlannedEntry[]> {
     if (list === undefined) planned.set(bag, [entry])
     else list.push(entry)
   }
-  for (const last of [false, true]) {
-    for (const bag of bags) {
-      for (const slot of bag.slots.values()) if (!!slot.definition.state?.last === last) add(bag, planSlot(slot))
-    }
-  }
+  for (const slot of inEncodingOrder(bags)) add(slot.bag, planSlot(slot))
   for (const bag of bags) {
     for (const [name, replaces] of bag.dropped ?? []) {
       if (bag.slots.has(name)) continue

@@ -1,6 +1,7 @@
 import { currentFrame, type Frame, runInFrame } from '../context/ambient.ts'
 import { ROOT, type StoredRecord } from '../stores/store.ts'
 import type { Bag } from './bag.ts'
+import { checkpoint } from './checkpoint.ts'
 import { commitUnder } from './commit.ts'
 import { isChanged, reportLateWrites } from './late-writes.ts'
 import { adoptRecord, fetchRecords } from './load.ts'
@@ -67,7 +68,7 @@ async function runSection<Result>(bag: Bag, frame: Frame, fn: () => Promise<Resu
   try {
     if (!reentered) await lockAndReload(unit, top)
     currentFrame('withLock()')
-    undo = checkpoint(unit, top)
+    undo = checkpoint(() => bagsUnder(unit, top))
     const result = await runInFrame(frame, fn)
     currentFrame('withLock()')
     // Under the request's own lock, the request's commit is still to come.
@@ -129,30 +130,5 @@ function refresh(bag: Bag, record: StoredRecord, late: boolean): void {
     }
     bag.slots.delete(name)
     if (slot.entry === undefined) bag.depart({ name, reason: 'discarded', slot, entry: undefined })
-  }
-}
-
-/** Gives the function that puts the beans under `top` back as they are now. */
-function checkpoint(unit: UnitOfWork, top: Bag): () => void {
-  const saved = new Map(
-    bagsUnder(unit, top).map((bag) => {
-      const slots = new Map([...bag.slots.values()].map((slot) => [slot, slot.encode()]))
-      return [bag, { slots, dropped: bag.dropped && new Map(bag.dropped) }]
-    }),
-  )
-  return () => {
-    for (const bag of bagsUnder(unit, top)) {
-      const before = saved.get(bag)
-      for (const [name, slot] of bag.slots) {
-        if (!before?.slots.has(slot) && !slot.entry) bag.depart({ name, reason: 'discarded', slot, entry: undefined })
-      }
-      bag.slots = new Map()
-      bag.dropped = before?.dropped
-      bag.departed = bag.departed?.filter(({ slot }) => slot === undefined || !before?.slots.has(slot))
-      for (const [slot, data] of before?.slots ?? []) {
-        slot.assign(data)
-        bag.slots.set(slot.definition.name, slot)
-      }
-    }
   }
 }
