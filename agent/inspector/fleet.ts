@@ -86,7 +86,6 @@ export class Fleet {
     const message = parse(data)
     if (message === undefined) return
     if (message.calling !== undefined) this.#share()
-    if (this.#panels === 0) return
     for (const recorded of message.recorded) {
       const { entry } = recorded
       if (!this.#isNews(message.from, entry.seq)) continue

@@ -7,7 +7,7 @@ import { ScopelensError } from '../context/errors.ts'
 import { randomId } from '../context/ids.ts'
 import { type Runtime, runtimeOf } from '../context/runtime.ts'
 import type { RequestContext } from '../scopes/request-context.ts'
-import { describeSecurity } from '../security/inspection.ts'
+import { securityOf } from '../security/security.ts'
 import { Checkpoints } from './commands/checkpoints.ts'
 import { offeredCommands } from './commands/commands.ts'
 import { Fleet } from './fleet.ts'
@@ -72,7 +72,8 @@ async function open(runtime: Runtime, settings: Settings): Promise<Inspector> {
     settings.token ?? (await keptToken(settings.dir, (why) => runtime.report('INSPECTOR_TOKEN_NOT_KEPT', why)))
   const { version, pageFolder } = installation()
   const commands = offeredCommands(runtime, readOnly)
-  const security = Object.values(describeSecurity(runtime)).some((names) => names.length > 0)
+  const { authenticators, resolvers, recognisers } = securityOf(runtime)
+  const security = authenticators.length + resolvers.length + recognisers.length > 0
   const inspection: Inspection = {
     runtime,
     info: { instance: randomId(6), name, version, stage: config.stage, readOnly, commands, security },

@@ -21,6 +21,8 @@ const RINGS: Readonly<Record<Entry['kind'], readonly [count: number, share: numb
   command: [500, 0.02],
 }
 
+const MAX_RUNNING = 1000
+
 /** About what an entry takes in memory. */
 export function weigh(entry: Entry): number {
   switch (entry.kind) {
@@ -39,6 +41,8 @@ export function weigh(entry: Entry): number {
 export class History {
   readonly #rings = new Map<string, Ring<Recorded>>()
   readonly #requests = new Map<string | undefined, Recorded>()
+  /** In other processes. */
+  readonly #running = new Map<string | undefined, Recorded>()
   #seq = 0
 
   constructor(maxBytes: number) {
@@ -56,14 +60,24 @@ export class History {
     this.#seq += 1
     entry.seq = this.#seq
     if (entry.kind === 'request') {
-      if (entry.outcome === 'running') return
+      this.#running.delete(entry.request)
+      if (entry.outcome === 'running') {
+        if (entry.process !== undefined) this.#noteRunning(recorded)
+        return
+      }
       this.#requests.set(entry.request, recorded)
     }
     this.#rings.get(entry.kind)?.push(recorded)
   }
 
   request(id: string): Recorded | undefined {
-    return this.#requests.get(id)
+    return this.#requests.get(id) ?? this.#running.get(id)
+  }
+
+  /** A process that dies never says that its requests are over, so only the newest are kept, without their values. */
+  #noteRunning({ entry }: Recorded): void {
+    this.#running.set(entry.request, { entry, bytes: 0 })
+    if (this.#running.size > MAX_RUNNING) this.#running.delete(this.#running.keys().next().value)
   }
 
   newest(kind: string): Iterable<Recorded> {

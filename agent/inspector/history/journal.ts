@@ -58,7 +58,7 @@ export class Journal {
   /** Adds an entry other than a request's summary, to the history and to the request that it was made in. */
   add(entry: Entry, context?: RequestContext): void {
     const trace = this.traces.get(context)
-    if (trace !== undefined && !trace.isFull) {
+    if (trace?.hasRoomFor(entry)) {
       trace.within.push(entry)
       entry.session ??= trace.session
       if (entry.session === undefined) {

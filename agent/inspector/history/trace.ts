@@ -60,8 +60,9 @@ export class Trace {
     return this.context.unit.sessionId ?? this.context.units[0]?.sessionId
   }
 
-  get isFull(): boolean {
-    return this.within.length >= MAX_ITEMS
+  /** A flood of decisions leaves room for the problem that it causes. */
+  hasRoomFor({ kind }: Entry): boolean {
+    return this.within.length < (kind === 'decision' ? MAX_ITEMS : 2 * MAX_ITEMS)
   }
 
   addKey(key: string | undefined): void {

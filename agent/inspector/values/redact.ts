@@ -1,5 +1,6 @@
 import { isSecretName, MASK, maskUrlPasswords } from '../../config/secrets.ts'
 
+const LONGEST_SECRET = 4096
 const MAX_REMEMBERED = 5000
 const verdicts = new Map<string, boolean>()
 
@@ -11,6 +12,7 @@ const PLAIN_URL = /^[\w/-]{0,200}(?:\?[cw]id=[\w-]{1,64}(?:&[cw]id=[\w-]{1,64})?
 const SUSPECT = /[@=:]|KEY-----|Bearer |Basic |eyJ/
 const QUOTED_FIELD = /(["']?)\b([\w.-]{1,64})\1\s{0,3}:\s{0,3}("(?:[^"\\]|\\.){0,4096}"|'[^']{0,4096}')/g
 const HEADER_LINE = /\b((?:set-)?cookie|authorization)(: ?)[^\r\n"']+/gi
+const SESSION_PARAMETER = /\b(sid|j?session_?id|_?[cx]srf)=[^;&\s"']+/gi
 const CREDENTIAL = /\b(Bearer |Basic (?=\S*[\d=+/]))[\w.~+/=-]{8,}|\beyJ[\w-]{8,}\.[\w-]{8,}\.[\w-]*/g
 /** 256 bits or more after a `=`, as in a session cookie of any name. */
 const OPAQUE_VALUE = /=[\w.-]{43,}/g
@@ -33,6 +35,7 @@ export function redactText(text: string): string {
       hidesValue(name) ? whole.slice(0, -value.length) + MASK : whole,
     )
     .replace(HEADER_LINE, `$1$2${MASK}`)
+    .replace(SESSION_PARAMETER, `$1=${MASK}`)
     .replace(CREDENTIAL, `$1${MASK}`)
     .replace(OPAQUE_VALUE, (value, at: number, whole: string) =>
       /\b[cw]id$/.test(whole.slice(Math.max(at - 4, 0), at)) ? value : `=${MASK}`,
@@ -41,9 +44,11 @@ export function redactText(text: string): string {
 
 /** Redacts first, as a cut could take away what marks a secret as one. */
 export function redactLine(text: string, limit = 2000): string {
-  const safe = redactText(text)
-  // A slice would keep the whole text alive.
-  return safe.length > limit ? `${Buffer.from(safe.slice(0, limit)).toString()}…` : safe
+  const read = text.slice(0, limit + 2 * LONGEST_SECRET)
+  const safe = redactText(read)
+  const end = Math.min(limit, read === text ? safe.length : Math.max(safe.length - LONGEST_SECRET, 0))
+  // Copied, as a slice would keep the whole text alive.
+  return end < safe.length ? `${Buffer.from(safe.slice(0, end)).toString()}…` : safe
 }
 
 /** A request's path and query, whose names and values may be percent-encoded. */

@@ -70,12 +70,14 @@ export function show(root: unknown, beans: BeanRegistry, { stored, budget, secre
   const shown = visit(root, undefined)
   for (const pending of queue) {
     const { shape, parts, omitted } = pending
-    const paired = pairedSecret(shape, parts)
+    const pair = secretPair(shape, parts)
     const named = shape.type !== 'set'
     shape.children = parts.map((part) => {
       const { label } = part
+      // Not a plain value, so that no edit of the name can uncover what it hides.
+      if (part === pair?.name) return [label, { type: 'string', text: String(part.value) }]
       const hidden =
-        part === paired || (named && isName(label) && (hidesValue(label) || pending.secret?.includes(label)))
+        part === pair?.value || (named && isName(label) && (hidesValue(label) || pending.secret?.includes(label)))
       return [redactLine(label, 200), hidden ? HIDDEN : visit(part.value, pending)]
     })
     if (omitted > 0) shape.children.push(['…', { type: 'other', text: `${omitted} more` }])
@@ -88,14 +90,14 @@ function isName(label: string): boolean {
   return !Number.isInteger(Number(label))
 }
 
-/** The value in `['authorization', value]` or `{ name: 'password', value }`. */
-function pairedSecret({ type }: Shape, parts: readonly Part[]): Part | undefined {
+/** The two halves of `['authorization', value]` or `{ name: 'password', value }`. */
+function secretPair({ type }: Shape, parts: readonly Part[]): { name: Part; value: Part } | undefined {
   const isPair = type === 'array' && parts.length === 2
   const value = isPair ? parts[1] : type === 'object' ? parts.find(({ label }) => label === 'value') : undefined
   if (value === undefined) return undefined
   const name = isPair ? parts[0] : parts.find(({ label }) => label === 'name' || label === 'key')
   return typeof name?.value === 'string' && /^[\w.-]{1,64}$/.test(name.value) && hidesValue(name.value)
-    ? value
+    ? { name, value }
     : undefined
 }
 
