@@ -1,8 +1,7 @@
-import { ScopelensError } from 'scopelens'
+import { currentResponse, ScopelensError } from 'scopelens'
 import { errorHandlers } from 'scopelens/errors'
 import { describe, expect, it } from 'vitest'
 import { expressApp } from '../../test/support/express-app.ts'
-import { currentResponse } from '../context/current-http.ts'
 
 class StoreError extends Error {}
 class Timeout extends StoreError {}

@@ -33,6 +33,8 @@ export function readCatalogue(path: string, warn: Warn): Catalogue {
     const file = join(folder, name)
     const parse = format?.toLowerCase() === 'json' ? parseJson : parseProperties
     for (const { key, value, line } of parse(readTextFile(file, file, warn), file)) {
+      // Translation tools export what is not translated yet as empty.
+      if (value === '' && locale !== '') continue
       const earlier = messages.get(key)
       if (earlier !== undefined) {
         const where = `${earlier.file}:${earlier.line} and ${file}:${line}`

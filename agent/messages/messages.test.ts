@@ -128,6 +128,11 @@ describe('message files', () => {
     expect([messages.a(), problems]).toEqual(['é', warnings])
   })
 
+  it('count an empty translation as missing, and an empty default as text', () => {
+    const { messages } = load({}, bundleOf({ 'M.properties': 'a=one\nb=', 'M_fr.json': '{"a":"","b":null}' }))
+    expect([messages.in('fr').a(), messages.in('fr').b()]).toEqual(['one', ''])
+  })
+
   it('need no file without a locale when the default locale has one', () => {
     const { messages } = load({ defaultLocale: 'de' }, bundleOf({ 'M_de.json': '{"a":"eins"}' }))
     expect(messages.in('fr').a()).toBe('eins')

@@ -1,10 +1,9 @@
-import { conversation, identity, scoped } from 'scopelens'
+import { conversation, currentRequest, currentResponse, identity, scoped } from 'scopelens'
 import { createConfig } from 'scopelens/config'
 import { createScheduler } from 'scopelens/scheduler'
 import { createTestAgent } from 'scopelens/testing'
 import { describe, expect, it, onTestFinished } from 'vitest'
 import { expressApp } from '../../test/support/express-app.ts'
-import { currentRequest, currentResponse } from '../context/current-http.ts'
 
 function boot(options = {}) {
   const agent = createTestAgent(options)
@@ -25,9 +24,9 @@ describe('a test agent', () => {
     expect(boot().config.stage).toBe('UnitTest')
     const { config } = boot({ stage: 'Staging', config: { cart: { limit: 2 }, 'cart.limit.Staging': 3 } })
     expect([config.stage, config.number('cart.limit'), config.get('path')]).toEqual(['Staging', 3, undefined])
-    const own = createConfig({ env: {}, files: [] })
+    const own = createConfig({ env: { PROJECT_STAGE: 'Development' }, files: [] })
     expect(boot({ config: own }).config).toBe(own)
-    expect(() => boot({ config: own, stage: 'Staging' })).toThrow(/stage is Production/)
+    expect(() => boot({ config: own, stage: 'Staging' })).toThrow(/stage is Development/)
   })
 
   it('starts every scope', async () => {

@@ -29,8 +29,8 @@ export interface PageRouter {
   readonly before: AddHook
   /** Runs when the phase has succeeded. */
   readonly after: AddHook
-  /** Serves the current request, in any framework. Gives `undefined` when its URL is no page's. */
-  dispatch(): Promise<PageAnswer | undefined>
+  /** Serves the current request, in any framework. Gives `undefined` when the URL, by default as sent, is no page's. */
+  dispatch(url?: string): Promise<PageAnswer | undefined>
   /** Express middleware. A string that a handler returns is sent as HTML; otherwise the handler responds itself. */
   middleware(): (request: IncomingMessage, response: ServerResponse, next: (error?: unknown) => void) => void
 }
@@ -78,7 +78,7 @@ export function pageRouter<Tree extends object>(pages: Tree, handlers: NoInfer<H
   return {
     before: addHook('before'),
     after: addHook('after'),
-    dispatch: () => dispatch(),
+    dispatch,
     middleware: () => (request, response, next) => {
       const proceed = (answer: PageAnswer | undefined): void => (answer ? send(response, answer) : next())
       dispatch(routedUrlOf(request))

@@ -1,9 +1,8 @@
-import { conversation, currentWindow, scoped } from 'scopelens'
+import { conversation, currentResponse, currentWindow, scoped } from 'scopelens'
 import { createTestAgent } from 'scopelens/testing'
 import { definePages, folder, navigate, page, pageRouter, trait } from 'scopelens/views'
 import { describe, expect, it, onTestFinished } from 'vitest'
 import { expressApp } from '../../test/support/express-app.ts'
-import { currentResponse } from '../context/current-http.ts'
 
 const serve = async (router) => (await expressApp({ routes: (app) => app.use(router.middleware()) })).browser()
 
