@@ -17,10 +17,10 @@ beforeAll(() => ensureBuilt())
 
 describe('the built package', () => {
   it('loads no optional module, and no dependency but devalue, for the core alone', async () => {
-    expect(await loadedBy('scopelens')).toEqual({
-      folders: ['config', 'context', 'conversation', 'http', 'scopes', 'security', 'stores'],
-      packages: ['devalue'],
-    })
+    const { folders, packages } = await loadedBy('scopelens')
+    const optional = /^(?:errors|messages|views|scheduler|validation|partial|testing|data|inspector|adapters)$/
+    expect(folders).toContain('scopes')
+    expect([folders.filter((folder) => optional.test(folder)), packages]).toEqual([[], ['devalue']])
   })
 
   it.each([

@@ -4,7 +4,7 @@ import { type Config, createConfig, type ProjectStage } from '../config/index.ts
 import { runInFrame } from '../context/ambient.ts'
 import { type Duration, toMillis } from '../context/duration.ts'
 import { ScopelensError } from '../context/errors.ts'
-import type { AgentEvent } from '../context/events.ts'
+import type { AgentEvent, EventStamp } from '../context/events.ts'
 import { attachRuntime, type Runtime, runtimeOf } from '../context/runtime.ts'
 import { Lifecycle } from '../http/lifecycle.ts'
 import { jobsOf } from '../scheduler/job-registry.ts'
@@ -14,7 +14,7 @@ import { sweep } from '../scopes/sweeper.ts'
 import { inTransactionScope } from '../scopes/transaction-scope.ts'
 import { type Account, checkAccount } from '../security/account.ts'
 import { actAs } from '../security/act-as.ts'
-import type {} from '../security/events.ts'
+import type { Decision } from '../security/events.ts'
 import { openTab, type TestTab } from './test-tab.ts'
 
 export interface TestAgentOptions extends Omit<AgentOptions, 'config' | 'clock'> {
@@ -29,7 +29,7 @@ export interface TestAgentOptions extends Omit<AgentOptions, 'config' | 'clock'>
 /** An agent under a test's control. It fits wherever an agent does. */
 export interface TestAgent extends Agent {
   /** Every security decision so far, oldest first. */
-  readonly decisions: AgentEvent<'security:decision'>[]
+  readonly decisions: (Decision & EventStamp)[]
   /** Every problem that the agent has reported. */
   readonly problems: AgentEvent<'problem'>[]
   readonly now: Date
