@@ -1,0 +1,163 @@
+import { digest } from '../../context/ids.ts'
+import { end } from '../../conversation/lifecycle.ts'
+import { attributeDefinition } from '../../scopes/attributes.ts'
+import type { Bag } from '../../scopes/bag.ts'
+import type { RequestContext } from '../../scopes/request-context.ts'
+import { Slot } from '../../scopes/slot.ts'
+import { contextSlotIn } from '../context/context-bean.ts'
+import { metaOf } from '../context/entity-state.ts'
+import type { PersistenceContext } from '../context/persistence-context.ts'
+import { CONTEXT_BEAN } from '../context/stored-context.ts'
+
+/** What a transaction did to its conversation: enough to do it again without the database. It is stored as JSON. */
+export interface Receipt {
+  readonly format: 1
+  /** Equal for the same request, sent again to the same stored state. */
+  readonly submission: string
+  /** Which of that request's transactions it was. */
+  readonly turn: number
+  /** The handle and type of each entity that the conversation kept at the call, in the order in which they were found. */
+  readonly kept: [string, string][]
+  /** The types of the inserted entities that the stored conversation had never heard of. */
+  readonly inserted: string[]
+  /** The encoded persistence context afterwards. Absent when it was too large. */
+  context?: string
+  /** The rest is absent when it cannot be stored, and then there is no replay. */
+  outcome?: {
+    readonly result: string
+    /** The beans that the function changed: steps up from the current conversation, name and encoding. */
+    readonly beans: [number, string, string][]
+    /** The steps up to the farthest conversation that it ended, or -1. */
+    readonly ended: number
+  }
+}
+
+/** The current conversation, and those above it. */
+function chainOf(bag: Bag | undefined): Bag[] {
+  return bag?.scope === 'conversation' ? [bag, ...chainOf(bag.parent)] : []
+}
+
+function attempt<T>(encode: () => T): T | undefined {
+  try {
+    return encode()
+  } catch {
+    return undefined
+  }
+}
+
+function inputOf({ http }: RequestContext): string | undefined {
+  if (http === undefined) return undefined
+  const { incoming } = http
+  const hasBody = Number(incoming.header('content-length') ?? 0) > 0 || !!incoming.header('transfer-encoding')
+  const isParsed =
+    Object.keys(incoming.body ?? {}).length > 0 && !incoming.header('content-type')?.includes('multipart')
+  return hasBody && !isParsed ? undefined : JSON.stringify([incoming.method, incoming.url, incoming.body])
+}
+
+/** One `transactional` call in a stored conversation, from just before its function runs. */
+export class Submission {
+  readonly id: string
+  readonly turn: number
+  readonly #request: RequestContext
+  readonly #chain: Bag[]
+  readonly #slot: Slot
+  readonly #context: PersistenceContext
+  readonly #kept: object[]
+  readonly #before = new Map<Slot, string | undefined>()
+
+  constructor(request: RequestContext, bag: Bag, turn: number) {
+    this.turn = turn
+    this.#request = request
+    this.#chain = chainOf(bag)
+    this.#slot = contextSlotIn(bag, request)
+    this.#context = this.#slot.instance as PersistenceContext
+    for (const [, slot] of this.#beans())
+      this.#before.set(
+        slot,
+        attempt(() => slot.encode()),
+      )
+    this.#kept = [...this.#context.kept(this.#slot.bag).keys()]
+    const state = this.#chain.map(({ entries }) =>
+      [...entries].map(([name, { version }]) => `${name} ${version}`).sort(),
+    )
+    // A request whose input is not known in full never counts as the same as another.
+    this.id = digest(JSON.stringify([attempt(() => inputOf(request)) ?? request.id, state]))
+  }
+
+  /** Call it after the flush. */
+  receiptFor(result: unknown, inserted: readonly object[]): Receipt {
+    const context = this.#context
+    const stored = this.#slot.entry?.data ?? ''
+    const unheard = inserted.filter((entity) => !stored.includes(context.handleOf(entity)))
+    const receipt: Receipt = {
+      format: 1,
+      submission: this.id,
+      turn: this.turn,
+      kept: this.#kept.map((entity) => [context.handleOf(entity), metaOf(entity).className]),
+      inserted: [...new Set(unheard.map((entity) => metaOf(entity).className))],
+    }
+    const { held } = context
+    const encodeWith = (outcome: () => Receipt['outcome']): boolean => {
+      // The receipt needs more entities than the conversation will go on to keep.
+      context.held = new Map([...held].map(([bag, entities]) => [bag, new Set(entities)]))
+      for (const entity of this.#kept) context.hold(entity, this.#slot.bag)
+      const own = outcome()
+      Object.assign(receipt, { context: this.#slot.encode(), outcome: own })
+      return true
+    }
+    if (!attempt(() => encodeWith(() => this.#outcome(result)))) attempt(() => encodeWith(() => undefined))
+    context.held = held
+    return receipt
+  }
+
+  /** Leaves the conversation as the first attempt left it, and gives what that returned. */
+  replay(receipt: Receipt): { result: unknown } | undefined {
+    const { context, outcome } = receipt
+    if (receipt.submission !== this.id || context === undefined || outcome === undefined) return undefined
+    const beans = outcome.beans.map(([steps, name, data]) => {
+      return { bag: this.#chain[steps], definition: this.#request.runtime.beans.find(name), data }
+    })
+    if (beans.some(({ bag, definition }) => bag === undefined || definition === undefined)) return undefined
+    this.#matchEntities(receipt)
+    this.#slot.assign(context)
+    for (const { bag, definition, data } of beans) if (definition) bag?.slotFor(definition, this.#request).assign(data)
+    const holder = this.#resultSlot()
+    holder.assign(outcome.result)
+    if (outcome.ended >= 0) end(this.#request, this.#chain[outcome.ended], {})
+    return { result: Reflect.get(holder.instance, 'value') }
+  }
+
+  /** The entities that this request made or loaded before the call stand for those that the first attempt did. */
+  #matchEntities({ kept }: Receipt): void {
+    const context = this.#context
+    const known = new Set(kept.map(([handle]) => handle))
+    const unmatched = this.#kept.filter((entity) => !known.has(context.handleOf(entity)))
+    for (const [handle, type] of kept) {
+      if (context.entityFor(handle) !== undefined) continue
+      const index = unmatched.findIndex((entity) => metaOf(entity).className === type)
+      if (index >= 0) context.bind(unmatched.splice(index, 1)[0] as object, handle)
+    }
+  }
+
+  #outcome(value: unknown): Receipt['outcome'] {
+    const beans = this.#beans().flatMap(([steps, slot]): [number, string, string][] => {
+      const data = slot.encode()
+      if (data === (this.#before.has(slot) ? this.#before.get(slot) : slot.baseline)) return []
+      if (slot.definition.secret) throw new Error('Secrets stay out of the database')
+      return [[steps, slot.definition.name, data]]
+    })
+    const holder = this.#resultSlot()
+    Object.assign(holder.instance, { value })
+    return { result: holder.encode(), beans, ended: this.#chain.findLastIndex(({ ended }) => ended !== undefined) }
+  }
+
+  #beans(): [number, Slot][] {
+    return this.#chain.flatMap(({ slots }, steps) =>
+      [...slots].flatMap(([name, slot]): [number, Slot][] => (name === CONTEXT_BEAN ? [] : [[steps, slot]])),
+    )
+  }
+
+  #resultSlot(): Slot {
+    return new Slot(attributeDefinition('@$saved'), this.#slot.bag, this.#request.runtime)
+  }
+}

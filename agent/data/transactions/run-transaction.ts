@@ -1,0 +1,119 @@
+import { currentFrame, type Frame, runInFrame } from '../../context/ambient.ts'
+import { ScopelensError } from '../../context/errors.ts'
+import { inspection, type TableHead } from '../../context/tables.ts'
+import type { Bag } from '../../scopes/bag.ts'
+import type { RequestContext } from '../../scopes/request-context.ts'
+import { inTransactionScope } from '../../scopes/transaction-scope.ts'
+import { contextIn, currentBag } from '../context/context-bean.ts'
+import { ownerOf, type PersistenceContext } from '../context/persistence-context.ts'
+import { CONTEXT_BEAN } from '../context/stored-context.ts'
+import type { Database } from '../database.ts'
+import type { TransactionCall } from '../transactional.ts'
+import { Resubmission } from './resubmission.ts'
+import { Transaction } from './transaction.ts'
+
+const TRANSACTIONS: TableHead = { title: 'Transactions', columns: ['Function', 'Outcome', 'Time (ms)', 'Databases'] }
+
+/** The transactions of one request share its entity managers, so they take turns. */
+interface Line {
+  last: Promise<unknown>
+  turns: number
+  running?: Transaction | undefined
+}
+
+const lines = new WeakMap<RequestContext, Line>()
+
+export async function runTransaction(frame: Frame, call: TransactionCall): Promise<unknown> {
+  const { context: request, work } = frame
+  if (work?.open) {
+    try {
+      return await call.run()
+    } catch (error) {
+      work.doomed ??= { error }
+      throw error
+    }
+  }
+  const line = lines.get(request) ?? { last: Promise.resolve(), turns: 0 }
+  lines.set(request, line)
+  const bag = currentBag(request)
+  const context = contextIn(bag, request)
+  if (bag === request.requestBag) reportDiscarded(request)
+  // The scope's callbacks run after the turn, so they may begin transactions of their own.
+  const inTurn = (): Promise<unknown> => {
+    const turn = line.last.then(() => runOutermost(new Transaction(context), bag, call, line))
+    line.last = turn.catch(() => undefined)
+    return turn
+  }
+  return await request.keepOpenFor(inTransactionScope(inTurn))
+}
+
+async function runOutermost(transaction: Transaction, bag: Bag, call: TransactionCall, line: Line): Promise<unknown> {
+  const { context } = transaction
+  const { request } = context
+  const databases = databasesFor(context, call)
+  // The store would go on to offer the same changes for saving.
+  if (ownerOf(bag).epoch !== undefined && (request.readOnly || request.phase !== 'running') && context.hasChanges) {
+    request.checkWritable("Saving the conversation's changes")
+  }
+  const started = performance.now()
+  let outcome = 'rolled back'
+  line.running = transaction
+  try {
+    const resubmission = await Resubmission.guard(transaction, bag, line.turns++, databases)
+    await transaction.begin(databases, call.options.isolation)
+    const replayed = await resubmission?.recover()
+    const frame = { ...currentFrame('transactional()'), work: transaction }
+    const result = await runInFrame(frame, async () => {
+      if (replayed !== undefined) return replayed.result
+      const own = await call.run()
+      await transaction.flush()
+      await resubmission?.record(own)
+      return own
+    })
+    await transaction.commit()
+    resubmission?.committed()
+    outcome = replayed === undefined ? 'committed' : 'saved earlier'
+    return result
+  } catch (error) {
+    await transaction.rollback()
+    if (error instanceof ScopelensError) outcome = `rolled back: ${error.code}`
+    throw error
+  } finally {
+    line.running = undefined
+    inspection(request.runtime)?.row(request, TRANSACTIONS, [
+      call.name || '(anonymous)',
+      outcome,
+      Math.round((performance.now() - started) * 10) / 10,
+      databases.map(({ name }) => name).join(', '),
+    ])
+  }
+}
+
+function databasesFor({ databases }: PersistenceContext, { options }: TransactionCall): Database[] {
+  const chosen = options.databases?.map((name) => databases.named(name))
+  return databases.all.filter((database) => chosen?.includes(database) ?? true)
+}
+
+/** Ending a conversation and then saving it is an easy slip, and must not lose the edits without a word. */
+function reportDiscarded(request: RequestContext): void {
+  const ended = request.conversation && ownerOf(request.conversation)
+  const context = ended?.slots.get(CONTEXT_BEAN)?.instance as PersistenceContext | undefined
+  if (!ended?.holds(CONTEXT_BEAN) || !(context ?? contextIn(ended, request)).hasChanges) return
+  request.runtime.report(
+    'CHANGES_DISCARDED',
+    'transactional() was called after conversation.end(), which had discarded unsaved changes. If they were meant to be saved, end the conversation afterwards.',
+    request,
+  )
+}
+
+/** A response that leaves before the commit would tell the client of a save that may yet fail. */
+export function refuseEarlyResponse(request: RequestContext): void {
+  const transaction = lines.get(request)?.running
+  if (transaction === undefined) return
+  const error = new ScopelensError(
+    'RESPONSE_IN_TRANSACTION',
+    'The response started inside a transaction, which is rolled back. Await the transactional() function, and respond after it.',
+  )
+  transaction.doomed ??= { error }
+  throw error
+}
