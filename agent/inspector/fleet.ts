@@ -16,7 +16,15 @@ const fleetMessage = object({
   from: text,
   /** Set by a process with a panel: it wants to hear from the others. */
   calling: optional(count),
-  recorded: list(object({ entry, details: optional(text), within: optional(list(entry)), bytes: count })),
+  recorded: list(
+    object({
+      entry,
+      details: optional(text),
+      states: optional(list(text)),
+      within: optional(list(entry)),
+      bytes: count,
+    }),
+  ),
   sessions: list(text),
 })
 type FleetMessage = Infer<typeof fleetMessage>

@@ -6,6 +6,8 @@ export interface Recorded {
   readonly entry: Entry
   /** For a request: its `Details` as JSON, which costs the garbage collector less than the objects would. */
   readonly details?: string | undefined
+  /** For a request: the beans that it changed, as `keepEntry` gives them. */
+  readonly states?: readonly string[] | undefined
   /** For a request: the entries that were made in it. */
   readonly within?: readonly Entry[] | undefined
   readonly bytes: number

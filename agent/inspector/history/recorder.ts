@@ -145,6 +145,12 @@ function recordLifecycles({ events }: Runtime, journal: Journal, problems: Probl
     events.on('conversation:destroyed', conversation('ended')),
     events.on('session:started', (fields, context) => add('begun', ROOT, undefined, fields, context)),
     events.on('session:destroyed', (fields, context) => add('ended', ROOT, undefined, fields, context)),
+    events.on('context:started', (fields, context) =>
+      add('begun', ROOT, undefined, { ...fields, name: fields.scope }, context),
+    ),
+    events.on('context:destroyed', (fields, context) =>
+      add('ended', ROOT, undefined, { ...fields, name: fields.scope }, context),
+    ),
     events.on('window:started', (fields, context) => add('begun', windowKey(fields.windowId), ROOT, fields, context)),
     events.on('window:destroyed', (fields, context) => add('ended', windowKey(fields.windowId), ROOT, fields, context)),
     events.on('view:destroyed', (fields, context) =>

@@ -6,14 +6,16 @@ import type { Bag } from '../../scopes/bag.ts'
 import type { RequestContext } from '../../scopes/request-context.ts'
 import type { Entry, EntryOf, RequestDetail, Table } from '../protocol.ts'
 import { ownValue } from '../values/anatomy.ts'
+import { keepEntry } from '../values/kept-entry.ts'
 import { redactLine, redactUrl } from '../values/redact.ts'
-import { isInternal, isShape, type Shown, show, showBean, showEntry } from '../values/shown.ts'
+import { isInternal, isShape, type Shown, show, showBean } from '../values/shown.ts'
 import { redactRow } from '../values/tables.ts'
 import { type Recorded, weigh } from './history.ts'
 
 /** What is recorded of a request beyond its summary. */
 export interface Details extends Partial<Pick<RequestDetail, 'config' | 'error' | 'notes' | 'tables'>> {
-  changes?: { key: string; name: string; before?: Shown | undefined; after?: Shown | undefined; partial?: true }[]
+  /** `before` and `after` are places in the record's `states`. */
+  changes?: { key: string; name: string; before?: number | undefined; after?: number | undefined; partial?: true }[]
   beans?: { scope: string; name: string; value: Shown }[]
   host?: Shown
 }
@@ -41,6 +43,7 @@ export class Trace {
   /** What panels were last told of it while it ran. */
   announced: 'running' | 'waiting' | undefined
   readonly #keys: string[] = []
+  readonly #states: string[] = []
   #details: Details | undefined
   #changed = 0
   #changedBytes = 0
@@ -83,8 +86,8 @@ export class Trace {
     }
     this.#changedBytes += bytes
     const { beans } = this.context.runtime
-    const side = (data: string | undefined): Shown | undefined =>
-      data === undefined ? undefined : showEntry(name, data, beans)
+    const side = (data: string | undefined): number | undefined =>
+      data === undefined ? undefined : this.#states.push(keepEntry(name, data, beans)) - 1
     changes.push({ key, name, before: side(before), after: side(after) })
   }
 
@@ -110,8 +113,11 @@ export class Trace {
     const gathered = this.#gather()
     const details = gathered && JSON.stringify(gathered)
     const within = this.within.length > 0 ? [...this.within] : undefined
-    const bytes = this.within.reduce((sum, each) => sum + weigh(each), weigh(entry) + (details?.length ?? 0))
-    return { entry, details, within, bytes }
+    const states = this.#states.length > 0 ? [...this.#states] : undefined
+    let bytes = weigh(entry) + (details?.length ?? 0)
+    for (const each of this.within) bytes += weigh(each)
+    for (const state of this.#states) bytes += state.length
+    return { entry, details, states, within, bytes }
   }
 
   #summary(running: boolean): EntryOf<'request'> {

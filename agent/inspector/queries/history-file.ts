@@ -9,7 +9,7 @@ import { sessionTree } from './session-tree.ts'
 const ENTRIES_OF_A_KIND = 1000
 const MAX_SESSIONS = 20
 /** Of recorded values, which grow several times over as nodes. */
-const MAX_DETAIL_BYTES = 4 * 1024 * 1024
+const MAX_DETAIL_BYTES = 2 * 1024 * 1024
 
 /** The newest history, with the sessions that it mentions last; or all that concerns one session. */
 export async function historyFile(inspection: Inspection, session: string | undefined): Promise<HistoryFile> {
@@ -26,8 +26,8 @@ export async function historyFile(inspection: Inspection, session: string | unde
   const requests = newest
     .filter(({ entry }) => entry.kind === 'request')
     .map((recorded) => {
-      bytes += recorded.details?.length ?? 0
-      return requestDetail(bytes > MAX_DETAIL_BYTES ? { ...recorded, details: undefined } : recorded, WHOLE)
+      bytes += recorded.bytes
+      return requestDetail(inspection, bytes > MAX_DETAIL_BYTES ? { ...recorded, details: undefined } : recorded, WHOLE)
     })
   return {
     format: 'scopelens-history',

@@ -20,7 +20,7 @@ const ANSWERS: { [Name in QueryName]: (inspection: Inspection, args: QueryArgs<N
   session: (inspection, { session }) => sessionTree(inspection, session, FIRST_LEVELS),
   value: valueNode,
   history: ({ journal }, args) => journal.history.page(args),
-  request: (inspection, { request }) => requestDetail(requireRequest(inspection, request), FIRST_LEVELS),
+  request: (inspection, { request }) => requestDetail(inspection, requireRequest(inspection, request), FIRST_LEVELS),
   scopes: (inspection, args) => scopesView(inspection, args, FIRST_LEVELS),
   config: ({ runtime }) => configView(runtime),
   check: trial,

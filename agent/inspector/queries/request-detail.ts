@@ -4,6 +4,7 @@ import type { Details } from '../history/trace.ts'
 import type { Inspection } from '../inspection.ts'
 import type { Bean, BeanChange, EntryOf, RequestDetail } from '../protocol.ts'
 import { differences } from '../values/diff.ts'
+import { showKept } from '../values/kept-entry.ts'
 import { beanOf, type Reach } from '../values/nodes.ts'
 import { formatRef } from '../values/refs.ts'
 import type { Shown } from '../values/shown.ts'
@@ -26,21 +27,38 @@ function detailsOf({ details }: Recorded): Details {
   return details === undefined ? {} : JSON.parse(details)
 }
 
+function stateOf(
+  { runtime }: Inspection,
+  { states }: Recorded,
+  name: string,
+  place: number | undefined,
+): Shown | undefined {
+  const kept = place === undefined ? undefined : states?.[place]
+  return kept === undefined ? undefined : showKept(name, kept, runtime.beans)
+}
+
 /** What a ref of a request's points to. */
-export function recordedValue(recorded: Recorded, part: string, index: number): Shown | undefined {
+export function recordedValue(
+  inspection: Inspection,
+  recorded: Recorded,
+  part: string,
+  index: number,
+): Shown | undefined {
   const { changes, beans, host } = detailsOf(recorded)
-  if (part === 'before' || part === 'after') return changes?.[index]?.[part]
+  const change = changes?.[index]
+  if (part === 'before' || part === 'after') return change && stateOf(inspection, recorded, change.name, change[part])
   return part === 'host' ? host : beans?.[index]?.value
 }
 
-export function requestDetail(recorded: Recorded, reach: Reach): RequestDetail {
+export function requestDetail(inspection: Inspection, recorded: Recorded, reach: Reach): RequestDetail {
   const summary = recorded.entry as EntryOf<'request'>
   const { changes = [], beans = [], host, config = [], error, notes = [], tables = [] } = detailsOf(recorded)
   const bean = (name: string, part: string, index: number, value: Shown): Bean =>
     beanOf(name, formatRef('request', summary.request, part, String(index)), value, false, reach)
   return {
     summary,
-    changes: changes.map(({ key, name, before, after, partial }, index): BeanChange => {
+    changes: changes.map(({ key, name, partial, ...sides }, index): BeanChange => {
+      const [before, after] = [sides.before, sides.after].map((place) => stateOf(inspection, recorded, name, place))
       const found: BeanChange['differences'] = []
       for (const difference of differences(before, after)) if (found.push(difference) > MAX_DIFFERENCES) break
       return {

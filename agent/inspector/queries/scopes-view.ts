@@ -56,7 +56,7 @@ function requestFor(
   const [recorded] = named
     ? [named]
     : inspection.journal.history.latest(1, (entry) => entry.session === session, ['request'])
-  return recorded && requestDetail(recorded, reach)
+  return recorded && requestDetail(inspection, recorded, reach)
 }
 
 /** A rule is the one piece of the app's code that looking runs: only it can say why a bean is left out. */

@@ -18,7 +18,7 @@ export function showApplicationBean({ beans }: Runtime, name: string): Shown | u
 async function valueAt(inspection: Inspection, ref: Ref): Promise<Shown | undefined> {
   const { runtime } = inspection
   if (ref[0] === 'application') return showApplicationBean(runtime, ref[1])
-  if (ref[0] === 'request') return recordedValue(requireRequest(inspection, ref[1]), ref[2], Number(ref[3]))
+  if (ref[0] === 'request') return recordedValue(inspection, requireRequest(inspection, ref[1]), ref[2], Number(ref[3]))
   const [, session, key, name] = ref
   const found = isInternal(name) ? undefined : await readSession(runtime, session)
   const entry = found?.dump.records.find((record) => record.key === key)?.entries.get(name)

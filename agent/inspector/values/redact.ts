@@ -27,6 +27,11 @@ export function hidesValue(name: string): boolean {
   return verdict
 }
 
+/** Whether a value is itself the name of a secret, as the first of a pair may be. */
+export function namesSecret(value: unknown): boolean {
+  return typeof value === 'string' && /^[\w.-]{1,64}$/.test(value) && hidesValue(value)
+}
+
 /** Masks what gives itself away as a secret in free text, such as a value or an error's message. */
 export function redactText(text: string): string {
   if (!SUSPECT.test(text)) return text

@@ -4,9 +4,9 @@ import { ENTRY_FORMAT, parsePayload, unseal } from '../../scopes/codec/envelope.
 import { ATTRIBUTE_PREFIX, type Definition } from '../../scopes/definition.ts'
 import type { Plain } from '../protocol.ts'
 import { anatomyOf, GETTER, ownValue, type Part } from './anatomy.ts'
-import { hidesValue, redactLine } from './redact.ts'
+import { hidesValue, namesSecret, redactLine } from './redact.ts'
 
-/** A redacted copy of a value, as JSON. A plain value stands for itself, exactly. Nothing else leaves this module. */
+/** A redacted copy of a value, as JSON. A plain value stands for itself, exactly. */
 export type Shown = Plain | Shape
 
 export interface Shape {
@@ -35,7 +35,7 @@ interface Pending {
   readonly depth: number
 }
 
-const MAX_TEXT = 10_000
+export const MAX_TEXT = 10_000
 const MAX_DEPTH = 256
 const STORED_BUDGET = 200_000
 
@@ -96,9 +96,7 @@ function secretPair({ type }: Shape, parts: readonly Part[]): { name: Part; valu
   const value = isPair ? parts[1] : type === 'object' ? parts.find(({ label }) => label === 'value') : undefined
   if (value === undefined) return undefined
   const name = isPair ? parts[0] : parts.find(({ label }) => label === 'name' || label === 'key')
-  return typeof name?.value === 'string' && /^[\w.-]{1,64}$/.test(name.value) && hidesValue(name.value)
-    ? { name, value }
-    : undefined
+  return name !== undefined && namesSecret(name.value) ? { name, value } : undefined
 }
 
 function showPrimitive(value: unknown): Shown {
@@ -123,7 +121,7 @@ function showPrimitive(value: unknown): Shown {
 }
 
 /** A bean that this process does not define may have declared secrets elsewhere, so all of it counts as one. */
-function secretOf(definition: Definition | undefined): Definition['secret'] {
+export function secretOf(definition: Definition | undefined): Definition['secret'] {
   return definition === undefined || hidesValue(definition.name) ? true : definition.secret
 }
 
