@@ -31,15 +31,12 @@ export function Tabs({ names, current, counts }: TabsProps): VNode {
             role="tab"
             aria-selected={name === current}
             aria-controls="view"
-            aria-label={name}
-            title={count > 0 ? `${count} in all` : undefined}
             tabIndex={name === current ? 0 : -1}
             onClick={() => {
               currentView.value = name
             }}
           >
-            {name}
-            {count > 0 && <span class="count">{count > 99 ? '99+' : count}</span>}
+            {name} {count > 0 && <span class="count">{count > 99 ? '99+' : count}</span>}
           </button>
         )
       })}

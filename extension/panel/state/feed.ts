@@ -16,6 +16,9 @@ const pageSize = 200
 const firstLimit = 2000
 const lastLimit = 20_000
 
+/** Chromium's DevTools asks for this at each page load. */
+const devToolsOwn = '/.well-known/appspecific/com.chrome.devtools.json'
+
 /** A running request is replaced by its later entries. */
 export function entryKey(entry: Entry): string {
   return entry.kind === 'request' ? entry.request : `#${entry.seq}`
@@ -126,7 +129,7 @@ export class Feed<Kind extends Entry['kind']> {
     const sinceClear = [...this.#entries.values()].filter((entry) => entry.time >= cleared)
     if (sinceClear.length < this.#entries.size) this.hasOlder.value = false
     this.rows.value = sinceClear
-      .filter((entry) => !trail.probes.has(entry.request ?? ''))
+      .filter((entry) => !trail.probes.has(entry.request ?? '') && !('url' in entry && entry.url === devToolsOwn))
       .sort((a, b) => b.time - a.time || b.seq - a.seq)
   }
 }

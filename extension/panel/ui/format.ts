@@ -32,6 +32,11 @@ export function countOf(count: number, noun: string): string {
   return `${count.toLocaleString('en')} ${noun}${count === 1 ? '' : 's'}`
 }
 
+/** The end of a file's path: its folder and its name. */
+export function shortPath(path: string): string {
+  return path.split(/[\\/]/).slice(-2).join('/')
+}
+
 /** Enough of a random id to tell it from its neighbours. */
 export function shortId(id: string): string {
   return id.length > 12 ? id.slice(0, 8) : id

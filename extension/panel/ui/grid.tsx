@@ -22,6 +22,8 @@ interface GridProps<Row> {
   rows: readonly Row[]
   keyOf(row: Row): string
   selected?: string | undefined
+  /** Set when the panel chose the row, which must then not pull the reader away from where they have scrolled. */
+  isSuggested?: boolean
   onSelect?(row: Row): void
   rowClass?(row: Row): string | false | undefined
   /** Called while the last rows are in view. */
@@ -60,7 +62,7 @@ export function Grid<Row>(props: GridProps<Row>): VNode {
 
   useLayoutEffect(() => {
     const element = scroller.current
-    if (!element || cursor < 0 || height === 0) return
+    if (!element || cursor < 0 || height === 0 || (props.isSuggested && element.scrollTop > 0)) return
     // The header covers the first row's worth of the view.
     const lowest = (cursor + 2) * rowHeight - height
     element.scrollTop = Math.min(cursor * rowHeight, Math.max(lowest, element.scrollTop))

@@ -19,7 +19,7 @@ const stackBelow = 720
 export function Split({ label, share: initial = 50, first, second }: SplitProps): VNode {
   const box = useRef<HTMLDivElement>(null)
   const stacked = useSize(box).width < stackBelow
-  const share = remembered(`split:${label}:${stacked}`, stacked ? 38 : initial)
+  const share = remembered(`split:${label}:${stacked}`, stacked ? 46 : initial)
   const resize = (percent: number): void => {
     share.value = Math.round(Math.max(15, Math.min(85, percent)))
   }

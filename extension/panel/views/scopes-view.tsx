@@ -5,7 +5,7 @@ import { goTo } from '../state/navigation.ts'
 import { onTopic, useQuery } from '../state/use-query.ts'
 import { Empty, Scroll } from '../ui/blocks.tsx'
 import { Badge, Link, Search } from '../ui/controls.tsx'
-import { formatBytes } from '../ui/format.ts'
+import { formatBytes, shortPath } from '../ui/format.ts'
 import { ValueTree } from '../values/value-tree.tsx'
 import { ReachChoice } from './reach-choice.tsx'
 import { recordName } from './record-name.ts'
@@ -37,7 +37,7 @@ function Definition({ definition, onFind }: { definition: BeanDefinition; onFind
         </p>
         {site && (
           <p class="muted clip" title={site}>
-            {site.split(/[\\/]/).slice(-2).join('/')}
+            {shortPath(site)}
           </p>
         )}
         {uses.length > 0 && (

@@ -14,8 +14,8 @@ const keyOf = ({ key, by }: ConfigKey): string => (by === undefined ? key : `${k
 function originCell({ source, shadowed, isDefault }: ConfigKey): VNode {
   if (!source) return <span class="muted">{isDefault ? 'default in code' : ''}</span>
   return (
-    <span title={placeOf(source)}>
-      {source.name === 'override' ? <Badge tone="warn">override</Badge> : placeOf(source).split(/[\\/]/).at(-1)}
+    <span title={source.file}>
+      {source.name === 'override' ? <Badge tone="warn">override</Badge> : placeOf(source)}
       {shadowed.length > 0 && <span class="muted"> · shadows {shadowed.length}</span>}
     </span>
   )
@@ -24,7 +24,7 @@ function originCell({ source, shadowed, isDefault }: ConfigKey): VNode {
 const columns: Column<ConfigKey>[] = [
   {
     title: 'Key',
-    width: '1fr',
+    width: '1.3fr',
     cell: ({ key, by }) => (
       <code title={key}>
         {key}
@@ -46,7 +46,7 @@ const columns: Column<ConfigKey>[] = [
         </code>
       ),
   },
-  { title: 'Origin', width: '1fr', from: 460, cell: originCell },
+  { title: 'Origin', width: '1fr', cell: originCell },
 ]
 
 export function ConfigView(): VNode | null {

@@ -3,16 +3,17 @@ import type { ConfigKey } from '../../protocol.ts'
 import { useInspection } from '../../state/inspection.ts'
 import { Detail, Facts, Section } from '../../ui/blocks.tsx'
 import { Badge, Field, Form } from '../../ui/controls.tsx'
+import { shortPath } from '../../ui/format.ts'
 
 type Origin = NonNullable<ConfigKey['source']>
 
 export function placeOf({ name, file, line }: Origin): string {
-  return `${file ?? name}${line === undefined ? '' : `:${line}`}`
+  return `${file === undefined ? name : shortPath(file)}${line === undefined ? '' : `:${line}`}`
 }
 
 function OriginItem({ origin, wins }: { origin: Origin; wins: boolean }): VNode {
   return (
-    <li class={wins ? 'wins' : undefined}>
+    <li class={wins ? 'wins' : undefined} title={origin.file}>
       <p>
         <Badge tone={wins ? 'good' : 'plain'}>{wins ? 'in use' : 'shadowed'}</Badge> {placeOf(origin)}
       </p>

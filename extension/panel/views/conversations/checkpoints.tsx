@@ -14,7 +14,7 @@ function Saved({ checkpoint, tree }: { checkpoint: Checkpoint; tree: SessionTree
   const restore = (into: string): void =>
     void inspection.act(
       'restoreCheckpoint',
-      { checkpoint: id, ...((into !== key || tree.id !== checkpoint.session) && { session: tree.id, key: into }) },
+      { checkpoint: id, session: tree.id, key: into },
       `${tree.id} ${into}`,
       `Restored ${label}. Reload the page to see it.`,
     )

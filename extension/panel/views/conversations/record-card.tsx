@@ -62,7 +62,7 @@ function LiveBean({ session, record, bean }: { session: string; record: string; 
   )
   return (
     <>
-      <ValueTree bean={bean} live aside={aside} />
+      <ValueTree bean={bean} depth={isConversation(record) ? 2 : 0} live aside={aside} />
       {isOpen && <BeanHistory session={session} record={record} bean={bean} />}
     </>
   )

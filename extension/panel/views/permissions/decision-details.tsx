@@ -2,7 +2,7 @@ import type { VNode } from 'preact'
 import type { Decision, EntryOf } from '../../protocol.ts'
 import { useQuery } from '../../state/use-query.ts'
 import { Detail, Facts, Section } from '../../ui/blocks.tsx'
-import { formatDuration, formatTime } from '../../ui/format.ts'
+import { formatDuration, formatTime, shortPath } from '../../ui/format.ts'
 import { RequestLink, SessionLink } from '../links.tsx'
 import { describeEvent } from '../timeline/describe-event.ts'
 import { DecisionTree } from './decision-tree.tsx'
@@ -41,7 +41,7 @@ export function DecisionDetails({ decision, onClose }: { decision: EntryOf<'deci
       <Section>
         <Facts
           of={{
-            'Call site': site && <code>{site}</code>,
+            'Call site': site && <code title={site}>{shortPath(site)}</code>,
             Request: request && (
               <RequestLink request={request}>{detail ? describeEvent(detail.summary) : request}</RequestLink>
             ),

@@ -96,6 +96,7 @@ export function PermissionsView({ tree }: { tree: SessionTree | undefined }): VN
         rows={shown}
         keyOf={entryKey}
         selected={chosen && entryKey(chosen)}
+        isSuggested={chosen === latest}
         onSelect={choose}
         onNearEnd={loadOlder}
       />

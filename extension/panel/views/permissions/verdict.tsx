@@ -23,9 +23,7 @@ export function Votes({ decision }: { decision: Decision }): VNode {
       <div class={`callout ${lookOf(outcome).tone}`}>
         <p>
           <strong>{user ?? 'An anonymous visitor'}</strong> {verb}{' '}
-          <strong>
-            {operation} {resource}
-          </strong>
+          <strong>{resource === '' ? `use ${operation}` : `${operation} ${resource}`}</strong>
         </p>
         {reason && <p>{reason}</p>}
       </div>

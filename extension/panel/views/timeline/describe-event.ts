@@ -22,7 +22,7 @@ export function describeEvent(entry: Entry): string {
     case 'command':
       return `Panel: ${entry.name} ${entry.target}${entry.error ? ` failed: ${entry.error}` : ''}`
     case 'decision':
-      return `${capitalised(entry.outcome)}: ${entry.operation} ${entry.resource}`
+      return `${capitalised(entry.outcome)}: ${entry.operation} ${entry.resource}`.trim()
     case 'problem':
       return `${entry.code}: ${entry.cause}`
   }

@@ -87,9 +87,12 @@ export function layOut(entries: readonly LaneEntry[], room: number): Layout {
     if (entry.kind === 'lifecycle') {
       const lane = laneOf(entry.key)
       lane.label ??= entry.label
-      lane.marks.push({ entry, at: left })
-      if (entry.event === 'begun' && lane.marks.length === 1) lane.from = left
-      lane.to = entry.event === 'ended' ? left : undefined
+      // On the edge of the request that caused it, a mark covers no label.
+      const bar = lane.bars.find(({ request }) => request.request === entry.request)
+      const place = (entry.event === 'begun' ? bar?.left : bar?.right) ?? left
+      lane.marks.push({ entry, at: place })
+      if (entry.event === 'begun' && lane.marks.length === 1) lane.from = place
+      lane.to = entry.event === 'ended' ? place : undefined
       continue
     }
     const keys = entry.keys.filter(isConversation)
