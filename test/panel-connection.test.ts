@@ -197,10 +197,14 @@ describeWith(['chromium'], "the panel's connection in Chromium", () => {
     expect(readFileSync(file, 'utf8')).not.toContain('hunter2')
     await app.close()
 
+    // Puppeteer's own file chooser does not hear of a frame inside DevTools.
+    const { client } = devtools.frame as any
+    await client.send('Page.setInterceptFileChooserDialog', { enabled: true })
     async function open(path: string) {
+      const chooser = new Promise<any>((resolve) => client.once('Page.fileChooserOpened', resolve))
       await panel.click('More')
-      const [chooser] = await Promise.all([devtools.devtools.waitForFileChooser(), panel.click('Open a history file…')])
-      await chooser.accept([path])
+      await panel.click('Open a history file…')
+      await client.send('DOM.setFileInputFiles', { files: [path], backendNodeId: (await chooser).backendNodeId })
     }
     writeFileSync(join(folder, 'notes.json'), '{}')
     await open(join(folder, 'notes.json'))

@@ -2,7 +2,7 @@ import { readFileSync } from 'node:fs'
 import { expect, it } from 'vitest'
 import { fileSource, readHistory } from './file-source.ts'
 
-const text = readFileSync(new URL('../../../agent/inspector/fixtures/history-1.json', import.meta.url), 'utf8')
+const text = readFileSync(new URL('../../../agent/inspector/protocol/fixtures/history-1.json', import.meta.url), 'utf8')
 const read = (bytes: string | Uint8Array) => readHistory(new File([bytes], 'bug.json'))
 
 it.each([

@@ -8,8 +8,15 @@ import { Inspection } from '../state/inspection.ts'
 import { Link } from './link.ts'
 import { Pairings } from './pairings.ts'
 
-// Node 20 has no WebSocket of its own.
-vi.stubGlobal('WebSocket', WebSocket)
+// Node 20 has no WebSocket of its own. This one delivers each message in a task of its own, as a browser does.
+vi.stubGlobal(
+  'WebSocket',
+  class extends WebSocket {
+    constructor(url: string) {
+      super(url, { allowSynchronousEvents: false })
+    }
+  },
+)
 
 let stored: Map<string, unknown>
 beforeEach(() => {
