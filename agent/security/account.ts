@@ -27,7 +27,9 @@ export interface CheckedAccount {
 }
 
 const SECRET_NAME =
-  /passw(?:or)?d|passphrase|passcode|secret|token|credential|cookie|jwt|(?:api|private|access)key|(?:recovery|backup)code|^(?:pass|pwd?|pin|[th]?otp|authorization)$|(?:hash|salt|digest)(?:es)?$|^hashed/
+  /passw(?:or)?d|passphrase|passcode|secret(?!ar)|token|credential|cookie|jwt|(?:api|private|access)key|(?:recovery|backup)code|^(?:pass|pwd?|pin|[th]?otp|authorization)$|(?:hash|salt|digest)(?:es)?$|^hashed/
+/** In credentials these are secrets too, though on a user they are ordinary fields. */
+const SECRET_ANSWER = /(?:code|key|verifier|assertion|ticket|response|signature)$/i
 const PASSWORD_HASH = /^(?:\$(?:2[abxy]?|argon2\w*|scrypt|pbkdf2[\w-]*|[156y])\$|(?:pbkdf2|scrypt|bcrypt)[\w:]*\$)/
 const MAX_DEPTH = 8
 
@@ -53,7 +55,7 @@ export function secretsIn(credentials: unknown, depth = 0, secret = depth === 0)
   if (typeof credentials === 'string') return secret && credentials !== '' ? [credentials] : []
   if (typeof credentials !== 'object' || credentials === null || depth > 3 || ArrayBuffer.isView(credentials)) return []
   return Object.entries(credentials).flatMap(([name, value]) =>
-    secretsIn(value, depth + 1, (secret && depth > 0) || isSecret(name, value)),
+    secretsIn(value, depth + 1, (secret && depth > 0) || isSecret(name, value) || SECRET_ANSWER.test(name)),
   )
 }
 

@@ -67,8 +67,13 @@ export class Trace {
       site: this.#site,
     }
     if (this.trial !== undefined) return void this.trial.push(decision)
-    context.runtime.events.emit('security:decision', decision, context)
-    context.runtime.events.emit('security:explained', decision, context)
+    // A listener's own checks go unheard, or each would call the listener again.
+    const unheard = new Trace(this.#frame, this.#subject, this.#topic, undefined)
+    unheard.trial = []
+    unheard.enclose(() => {
+      context.runtime.events.emit('security:decision', decision, context)
+      context.runtime.events.emit('security:explained', decision, context)
+    })
   }
 
   #explain(reason: DecisionReason): string {

@@ -7,6 +7,7 @@ import type { User } from '../account.ts'
 import type { Identity } from '../identity.ts'
 import { decideAll, questionFor } from '../permissions/decide.ts'
 import { type Resource, TypedReference, typeOf } from '../permissions/resource.ts'
+import { idText } from '../principals.ts'
 
 /** What an authorizer sees. */
 export interface GuardedCall {
@@ -130,11 +131,16 @@ function permissionJudge(name: string, permission: PermissionTarget & { operatio
     throw invalidBinding(name, 'needs either the position of an argument, counted from 0, or a from function')
   }
   const typeName = typeOf(type)
-  if ('type' in permission && typeName === undefined) throw invalidBinding(name, 'needs a resource type as its type')
+  // An import that is not initialised yet must not turn a check on a resource into another check.
+  if (Object.values(permission).includes(undefined) || (type !== undefined && typeName === undefined)) {
+    throw invalidBinding(name, 'has an argument, type or from that is undefined or invalid. Give it a value, or leave it out')
+  }
   const picks = argument !== undefined || from !== undefined
   const resourceOf = (picked: unknown): unknown => {
     if (picked === undefined || picked === null || (typeName === undefined && typeof picked === 'object')) return picked
-    if (typeName !== undefined && typeof picked !== 'object') return new TypedReference(typeName, picked as string)
+    if (typeName !== undefined && typeof picked !== 'object') {
+      return idText(picked) === undefined ? undefined : new TypedReference(typeName, picked as string)
+    }
     // Read as the name of a type, a client's text would choose what is checked.
     throw new TypeError('Its resource is of the wrong kind; pick an object, or an id together with a type')
   }

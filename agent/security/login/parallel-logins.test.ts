@@ -227,7 +227,7 @@ function cases(createStore: () => any) {
 
 describe('logins on the memory store', () => cases(memoryStore))
 
-describeWith('redis-server')('logins on Redis', () => {
+describeWith(['redis-server'], 'logins on Redis', () => {
   let server: any
   let connection: any
   let serial = 0
