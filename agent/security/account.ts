@@ -41,7 +41,7 @@ export function checkAccount(account: unknown, secrets: readonly string[] = []):
     throw new ScopelensError('INVALID_ACCOUNT', message)
   }
   const fields = copyOf(user, secrets, []) as object
-  return { user: { ...fields, id: (user as User).id }, roles: roles.map(roleOf), groups: groups.map(groupPath) }
+  return { user: { ...fields, id: (user as User).id } as User, roles: roles.map(roleOf), groups: groups.map(groupPath) }
 }
 
 /** A flag or a date, such as `mustChangePassword`, gives nothing away. */

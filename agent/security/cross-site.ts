@@ -20,6 +20,10 @@ export class CrossSitePolicy {
   readonly #allowsSameSite: boolean
 
   constructor(options: CrossSiteOptions) {
+    if (typeof options !== 'object') {
+      const message = 'security.crossSite is no object. The check cannot be turned off; list trustedOrigins or trustedPaths.'
+      throw new ScopelensError('INVALID_OPTION', message)
+    }
     checkOptionNames('security.crossSite', options, ['trustedOrigins', 'trustedPaths', 'sameSite'])
     const { trustedOrigins = [], trustedPaths = [], sameSite = 'refuse' } = options
     checkChoice('security.crossSite.sameSite', sameSite, ['refuse', 'allow'])

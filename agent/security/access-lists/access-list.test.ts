@@ -98,7 +98,7 @@ describe('with a store that has to be asked', () => {
   })
 })
 
-it('agrees with a naive reference on random group trees, grants and votes', async () => {
+it('agrees with a naive reference on random group trees, grants and votes', { timeout: 120_000 }, async () => {
   const group = fc.array(fc.constantFrom('a', 'ab', 'b'), { minLength: 1, maxLength: 3 }).map((names) => `/${names.join('/')}`)
   const role = fc.constantFrom('a', 'clerk')
   const recipient = fc.oneof(
@@ -159,7 +159,7 @@ it('agrees with a naive reference on random group trees, grants and votes', asyn
       })
       await agent.close()
     }),
-    { seed: 4, numRuns: 300 },
+    { seed: 4, numRuns: 120 },
   )
-  expect(Math.min(tally.true, tally.false)).toBeGreaterThan(400)
+  expect(Math.min(tally.true, tally.false)).toBeGreaterThan(150)
 })

@@ -41,7 +41,8 @@ describe('an authorizer', () => {
     const limited = binding('limit', { authorize })
     const till = { pay: secured(function pay(amount: number) { return amount }, limited.with(10)) }
     expect(await trustingAgent().as('ada', () => till.pay(7))).toBe(7)
-    expect(authorize).toHaveBeenCalledWith({ identity, user: { id: 'ada' }, name: 'pay', target: till, args: [7] }, 10)
+    const [{ identity: seen, ...call }, limit] = authorize.mock.calls[0]
+    expect([seen === identity, call, limit]).toEqual([true, { user: { id: 'ada' }, name: 'pay', target: till, args: [7] }, 10])
     expect([till.pay.name, till.pay.length]).toEqual(['pay', 1])
   })
 
