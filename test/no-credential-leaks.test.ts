@@ -26,7 +26,8 @@ it('leaves no password, token or cookie in the store, logs, events, errors or in
   const users = createUsers({ cost: CHEAP, store: userStore })
   await users.add({ id: 'ada', username: 'ada', password: PASSWORD })
   const careless = (credentials) => {
-    if (credentials.via === 'throw') throw Object.assign(new Error(`Bad ${JSON.stringify(credentials)}`), { credentials })
+    if (credentials.via === 'throw')
+      throw Object.assign(new Error(`Bad ${JSON.stringify(credentials)}`), { credentials })
     return credentials.via === 'echo' ? { user: { id: 'eve', typed: credentials.password, ...MISTAKES } } : null
   }
   const sso = {
@@ -34,7 +35,8 @@ it('leaves no password, token or cookie in the store, logs, events, errors or in
     authenticate: ({ via }, attempt) => (via === 'sso' ? attempt.defer({ data: SECRETS.verifier }) : null),
     complete: ({ code }) => Promise.reject(new Error(`The provider refused code=${code}`)),
   }
-  const verify = (key) => (key === SECRETS.key ? { user: { id: 'robot', key } } : Promise.reject(new Error(`No ${key}`)))
+  const verify = (key) =>
+    key === SECRETS.key ? { user: { id: 'robot', key } } : Promise.reject(new Error(`No ${key}`))
   const inner = memoryStore()
   const traffic: unknown[] = []
   const spy = (name: string) => (given: unknown) => traffic.push(given) && inner[name](given)
@@ -62,7 +64,8 @@ it('leaves no password, token or cookie in the store, logs, events, errors or in
   expect(await send(() => identity.user)).toEqual({ id: 'eve', oauth: { scope: 'profile' }, devices: [{}] })
   const state = await send(async () => (await identity.login({ via: 'sso' })) && identity.lastLogin?.state)
   expect(await send((req) => identity.completeLogin(state, req.body), { code: SECRETS.code })).toBe('exception')
-  for (const key of [SECRETS.key, SECRETS.brokenKey]) await send(() => identity.requireRole('king'), {}, { authorization: `Bearer ${key}` })
+  for (const key of [SECRETS.key, SECRETS.brokenKey])
+    await send(() => identity.requireRole('king'), {}, { authorization: `Bearer ${key}` })
   await login({ username: 'ada', password: PASSWORD })
   const token = client.cookies.get('scopelens.remember') as string
   for (const expected of ['ada', null]) {
@@ -72,11 +75,16 @@ it('leaves no password, token or cookie in the store, logs, events, errors or in
     advance(120_000)
   }
 
-  const everything = inspect([traffic, logs, events, bodies, panel.frames], { depth: null, maxArrayLength: null, maxStringLength: null })
+  const everything = inspect([traffic, logs, events, bodies, panel.frames], {
+    depth: null,
+    maxArrayLength: null,
+    maxStringLength: null,
+  })
   const hash = (await userStore.findUser({ id: 'ada' }))?.passwordHash
   const mistakes = ['hash-under', 'hash.under', 'a-nested-access-token', 'a-secret-in-a-list']
   expect(cookies.size).toBeGreaterThanOrEqual(7)
-  for (const expected of ['REMEMBER_ME_REUSED', 'The provider refused', 'robot']) expect(everything.includes(expected), expected).toBe(true)
+  for (const expected of ['REMEMBER_ME_REUSED', 'The provider refused', 'robot'])
+    expect(everything.includes(expected), expected).toBe(true)
   for (const secret of [PASSWORD, hash, 'a wrong', ...Object.values(SECRETS), ...mistakes, ...cookies]) {
     expect(everything.includes(secret as string), secret as string).toBe(false)
   }

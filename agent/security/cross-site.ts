@@ -21,7 +21,8 @@ export class CrossSitePolicy {
 
   constructor(options: CrossSiteOptions) {
     if (typeof options !== 'object') {
-      const message = 'security.crossSite is no object. The check cannot be turned off; list trustedOrigins or trustedPaths.'
+      const message =
+        'security.crossSite is no object. The check cannot be turned off; list trustedOrigins or trustedPaths.'
       throw new ScopelensError('INVALID_OPTION', message)
     }
     checkOptionNames('security.crossSite', options, ['trustedOrigins', 'trustedPaths', 'sameSite'])

@@ -10,7 +10,8 @@ const fixtures = JSON.parse(readFileSync(new URL('./fixtures/stored.json', impor
 it('reads remember-me tokens, deferrals and throttles in their first format', async () => {
   const sso = { name: 'sso', authenticate: () => null, complete: (_, id) => ({ user: { id } }) }
   const { runtime, visitor } = await securedApp({ security: { authenticators: [sso] } })
-  const put = (space, { id, value }, user?) => new KeptRecords(runtime, space).write(id, value, { timeout: 60_000, user })
+  const put = (space, { id, value }, user?) =>
+    new KeptRecords(runtime, space).write(id, value, { timeout: 60_000, user })
   await put('remember-me', fixtures.rememberMe, 'ada')
   await put('deferred-login', fixtures.deferral)
   await put('login-throttle', fixtures.throttle)

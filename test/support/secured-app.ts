@@ -13,7 +13,11 @@ export const basket = scoped('basket', () => ({ items: [] as string[] }), { scop
 export async function securedApp({ security = {}, users: userOptions = {}, http, ...agent }: any = {}) {
   const users = createUsers({ cost: CHEAP, ...userOptions })
   for (const id of ['ada', 'bob']) await users.add({ id, username: id, password: PASSWORD })
-  const authenticators = [...(security.authenticators ?? []), users.authenticator, rememberMe({ load: users.accountOf })]
+  const authenticators = [
+    ...(security.authenticators ?? []),
+    users.authenticator,
+    rememberMe({ load: users.accountOf }),
+  ]
   const app = await expressApp({ http, agent: { ...agent, security: { ...security, authenticators } } })
   const who = app.handle(() => identity.user?.id)
   const visitor = (cookies: Iterable<[string, string]> = []) => {
@@ -47,4 +51,6 @@ export function eventsOf(agent: any, ...types: string[]) {
   return events
 }
 
-export const IDENTITY_EVENTS = ['logged-in', 'already-logged-in', 'login-failed', 'logged-out'].map((name) => `identity:${name}`)
+export const IDENTITY_EVENTS = ['logged-in', 'already-logged-in', 'login-failed', 'logged-out'].map(
+  (name) => `identity:${name}`,
+)

@@ -20,15 +20,25 @@ function setUp(store: any = memoryAccessListStore()) {
   return { ...trustingAgent({ resolvers: [grants] }), grants, store }
 }
 
-describe.each([['names', files], ['masks', flags]])('operations stored as %s', (form, type) => {
+describe.each([
+  ['names', files],
+  ['masks', flags],
+])('operations stored as %s', (form, type) => {
   it('leave write and run when read is revoked twice', async () => {
     const { as, grants, store } = setUp()
     await grants.grant(ada, type.ref(1), OPERATIONS)
     await grants.revoke(ada, type.ref(1), 'read')
     await grants.revoke(ada, type.ref(1), 'read')
-    expect(await as('ada', () => OPERATIONS.map((each) => identity.hasPermission(type.ref('1'), each)))).toEqual([false, true, true])
-    expect(await grants.grantsOn(type.ref(1))).toEqual([{ to: ada, type: type.name, id: '1', operations: ['run', 'write'] }])
-    const stored = form === 'masks' ? { operations: [], mask: 2n ** 40n + 2n ** 62n } : { operations: ['write', 'run'], mask: 0n }
+    expect(await as('ada', () => OPERATIONS.map((each) => identity.hasPermission(type.ref('1'), each)))).toEqual([
+      false,
+      true,
+      true,
+    ])
+    expect(await grants.grantsOn(type.ref(1))).toEqual([
+      { to: ada, type: type.name, id: '1', operations: ['run', 'write'] },
+    ])
+    const stored =
+      form === 'masks' ? { operations: [], mask: 2n ** 40n + 2n ** 62n } : { operations: ['write', 'run'], mask: 0n }
     expect(await store.list({ principal: 'user:ada' })).toMatchObject([stored])
   })
 })
@@ -39,12 +49,16 @@ it('grants named permissions, lists who has what, and revokes all of it', async 
   await grants.grant(ada, 'reports.view')
   await grants.grant(clerks, files, 'read')
   await grants.grant({ group: '/' }, files.ref(1), 'run')
-  expect(await as('ada', () => [identity.hasPermission('reports.view'), identity.hasPermission('', 'reports.view')])).toEqual([true, false])
+  expect(
+    await as('ada', () => [identity.hasPermission('reports.view'), identity.hasPermission('', 'reports.view')]),
+  ).toEqual([true, false])
   expect(await as(null, () => identity.hasPermission(files.ref(1), 'run'))).toBe(false)
   expect(await grants.grantsTo(clerks)).toEqual([{ to: clerks, type: 'File', id: null, operations: ['read'] }])
   expect(await grants.grantsOn()).toMatchObject([{ to: ada }])
   await Promise.all([grants.revokeAllFrom(ada), grants.revokeAllOn(files.ref(1))])
-  expect(await as('ada', () => [identity.hasPermission('reports.view'), identity.hasPermission(files.ref(1), 'run')])).toEqual([false, false])
+  expect(
+    await as('ada', () => [identity.hasPermission('reports.view'), identity.hasPermission(files.ref(1), 'run')]),
+  ).toEqual([false, false])
 })
 
 it.each([
@@ -58,7 +72,9 @@ it.each([
   [{ user: 'ada', group: '/sales' }, files, 'read'],
   [{ group: '' }, files, 'read'],
 ])('refuses a grant that could mean more than was meant, case %#', async (to: any, resource: any, operation: any) => {
-  await expect(accessList().grant(to, resource, operation)).rejects.toMatchObject({ code: expect.stringMatching(/^INVALID_P/) })
+  await expect(accessList().grant(to, resource, operation)).rejects.toMatchObject({
+    code: expect.stringMatching(/^INVALID_P/),
+  })
 })
 
 describe('with a store that has to be asked', () => {
@@ -69,9 +85,13 @@ describe('with a store that has to be asked', () => {
     const page = await as('ada', async () => (await identity.filter(rows, 'read')).slice(0, 50))
     expect([page.length, page.at(-1)?.id, store.find.mock.calls.length]).toEqual([50, 4900, 1])
     await as('ada', async () => {
-      expect(() => identity.hasPermission(rows[0], 'read')).toThrow(expect.objectContaining({ code: 'PERMISSION_NOT_LOADED' }))
+      expect(() => identity.hasPermission(rows[0], 'read')).toThrow(
+        expect.objectContaining({ code: 'PERMISSION_NOT_LOADED' }),
+      )
       await identity.preload(page, 'read', 'write')
-      expect(page.every((row) => identity.hasPermission(row, 'read') && !identity.hasPermission(row, 'write'))).toBe(true)
+      expect(page.every((row) => identity.hasPermission(row, 'read') && !identity.hasPermission(row, 'write'))).toBe(
+        true,
+      )
       expect((await grants.permitted(files, 'read')).ids).toHaveLength(100)
     })
     expect([store.find.mock.calls.length, store.permitted.mock.calls.length]).toEqual([2, 1])
@@ -99,7 +119,9 @@ describe('with a store that has to be asked', () => {
 })
 
 it('agrees with a naive reference on random group trees, grants and votes', { timeout: 120_000 }, async () => {
-  const group = fc.array(fc.constantFrom('a', 'ab', 'b'), { minLength: 1, maxLength: 3 }).map((names) => `/${names.join('/')}`)
+  const group = fc
+    .array(fc.constantFrom('a', 'ab', 'b'), { minLength: 1, maxLength: 3 })
+    .map((names) => `/${names.join('/')}`)
   const role = fc.constantFrom('a', 'clerk')
   const recipient = fc.oneof(
     fc.record({ user: fc.constantFrom('ada', 'bob', 'clerk') }),
@@ -118,7 +140,14 @@ it('agrees with a naive reference on random group trees, grants and votes', { ti
     roles: fc.array(fc.record({ role, group }), { maxLength: 3 }),
     recipients: fc.array(recipient, { minLength: 6, maxLength: 6 }),
     steps: fc.array(step, { maxLength: 25, size: 'max' }),
-    votes: fc.array(fc.record({ id: fc.constantFrom('1', '2'), vote: fc.constantFrom('permit', 'deny', 'abstain', 'nonsense'), priority: fc.integer({ min: -2, max: 2 }) }), { maxLength: 2 }),
+    votes: fc.array(
+      fc.record({
+        id: fc.constantFrom('1', '2'),
+        vote: fc.constantFrom('permit', 'deny', 'abstain', 'nonsense'),
+        priority: fc.integer({ min: -2, max: 2 }),
+      }),
+      { maxLength: 2 },
+    ),
     masks: fc.boolean(),
     remote: fc.boolean(),
     watched: fc.boolean(),
@@ -128,13 +157,20 @@ it('agrees with a naive reference on random group trees, grants and votes', { ti
     fc.asyncProperty(world, async ({ groups, roles, recipients, steps, votes, masks, remote, watched }) => {
       const type = masks ? flags : files
       const grants = accessList({ store: remote ? remoteStore() : memoryAccessListStore() })
-      const voters = votes.map(({ id, vote, priority }, index) => ({ name: `v${index}`, priority, vote: (asked) => (asked.id === id ? vote : 'abstain') }))
+      const voters = votes.map(({ id, vote, priority }, index) => ({
+        name: `v${index}`,
+        priority,
+        vote: (asked) => (asked.id === id ? vote : 'abstain'),
+      }))
       const { as, agent } = trustingAgent({ resolvers: [grants, ...voters], audit: watched ? () => {} : undefined })
       let rows: any[] = []
       for (const { revoke, to: index, id, operations } of steps) {
         const to: any = recipients[index]
         await grants[revoke ? 'revoke' : 'grant'](to, id === null ? type : type.ref(id), operations)
-        rows = rows.filter((row) => !(JSON.stringify(row.to) === JSON.stringify(to) && row.id === id && operations.includes(row.operation)))
+        rows = rows.filter(
+          (row) =>
+            !(JSON.stringify(row.to) === JSON.stringify(to) && row.id === id && operations.includes(row.operation)),
+        )
         if (!revoke) rows.push(...operations.map((operation) => ({ to, id, operation })))
       }
       const isMine = (to) => {
@@ -145,7 +181,9 @@ it('agrees with a naive reference on random group trees, grants and votes', { ti
       await as({ user: { id: 'ada' }, groups, roles }, async () => {
         for (const operation of OPERATIONS) {
           const refs = ['1', '2', '3'].map(type.ref)
-          const granted = refs.map(({ id }) => rows.some((row) => row.operation === operation && [null, id].includes(row.id) && isMine(row.to)))
+          const granted = refs.map(({ id }) =>
+            rows.some((row) => row.operation === operation && [null, id].includes(row.id) && isMine(row.to)),
+          )
           const expected = refs.map(({ id }, index) => {
             const cast = votes.filter((each) => each.id === id).map(({ vote }) => vote)
             return !cast.includes('deny') && !cast.includes('nonsense') && (cast.includes('permit') || granted[index])

@@ -9,7 +9,13 @@ const admin = { user: { id: 'ada' }, roles: ['admin'], groups: ['/it/north'] }
 const denied = expect.objectContaining({ code: 'ACCESS_DENIED' })
 const invalid = expect.objectContaining({ code: 'INVALID_BINDING' })
 const answering = (authorize: any) => binding('rule', { authorize })
-const firstOnly = { name: 'first', vote: ({ type, id, operation }) => (['Order 1 read', 'Order undefined list', 'undefined undefined reports'].includes(`${type} ${id} ${operation}`) ? 'permit' : 'abstain') }
+const firstOnly = {
+  name: 'first',
+  vote: ({ type, id, operation }) =>
+    ['Order 1 read', 'Order undefined list', 'undefined undefined reports'].includes(`${type} ${id} ${operation}`)
+      ? 'permit'
+      : 'abstain',
+}
 
 function audited(security = {}) {
   const decisions: any[] = []
@@ -39,10 +45,18 @@ describe('an authorizer', () => {
   it("sees the identity, the call and the binding's values", async () => {
     const authorize = vi.fn((_call, _limit: number) => true)
     const limited = binding('limit', { authorize })
-    const till = { pay: secured(function pay(amount: number) { return amount }, limited.with(10)) }
+    const till = {
+      pay: secured(function pay(amount: number) {
+        return amount
+      }, limited.with(10)),
+    }
     expect(await trustingAgent().as('ada', () => till.pay(7))).toBe(7)
     const [{ identity: seen, ...call }, limit] = authorize.mock.calls[0]
-    expect([seen === identity, call, limit]).toEqual([true, { user: { id: 'ada' }, name: 'pay', target: till, args: [7] }, 10])
+    expect([seen === identity, call, limit]).toEqual([
+      true,
+      { user: { id: 'ada' }, name: 'pay', target: till, args: [7] },
+      10,
+    ])
     expect([till.pay.name, till.pay.length]).toEqual(['pay', 1])
   })
 
@@ -61,9 +75,26 @@ describe('an authorizer', () => {
       expect(secured(() => 1, needs.login)()).toBe(1)
       expect(secured(() => 1, needs.role('admin'))).toThrow(denied)
       await expect(secured(async () => 1, needs.role('admin'))()).rejects.toEqual(denied)
-      await expect(secured(() => 1, answering(async () => true))()).resolves.toBe(1)
-      await expect(secured(() => 1, answering(async () => true), needs.role('admin'))()).rejects.toEqual(denied)
-      await expect(secured(() => 1, needs.role('admin'), answering(async () => true))()).rejects.toEqual(denied)
+      await expect(
+        secured(
+          () => 1,
+          answering(async () => true),
+        )(),
+      ).resolves.toBe(1)
+      await expect(
+        secured(
+          () => 1,
+          answering(async () => true),
+          needs.role('admin'),
+        )(),
+      ).rejects.toEqual(denied)
+      await expect(
+        secured(
+          () => 1,
+          needs.role('admin'),
+          answering(async () => true),
+        )(),
+      ).rejects.toEqual(denied)
       expect(secured(() => JSON.parse('{'), needs.login)).toThrow(SyntaxError)
     })
     expect(secured(() => 1, needs.login)).toThrow(expect.objectContaining({ code: 'NO_CONTEXT' }))
@@ -74,25 +105,56 @@ it('asks every voter, and keeps their violations for the app alone', async () =>
   const { as, decisions } = audited()
   const age = () => ['too young']
   const voters = binding('checkout', { voters: [age, () => [], async () => ['no address']] })
-  const error = await as('ada', secured(() => 1, voters)).catch((thrown) => thrown)
+  const error = await as(
+    'ada',
+    secured(() => 1, voters),
+  ).catch((thrown) => thrown)
   expect(violationsOf(error)).toEqual(['too young', 'no address'])
   expect(JSON.stringify([error, error.stack])).not.toContain('young')
-  expect(decisions[0].votes.map(({ voter, vote }) => `${voter} ${vote}`)).toEqual(['age deny', 'voter 2 permit', 'voter 3 deny'])
-  expect(await as('ada', secured(() => 1, binding('none', { voters: [() => []] })))).toBe(1)
-  await expect(as('ada', secured(() => 1, binding('silent', { voters: [() => undefined] })))).rejects.toEqual(denied)
+  expect(decisions[0].votes.map(({ voter, vote }) => `${voter} ${vote}`)).toEqual([
+    'age deny',
+    'voter 2 permit',
+    'voter 3 deny',
+  ])
+  expect(
+    await as(
+      'ada',
+      secured(() => 1, binding('none', { voters: [() => []] })),
+    ),
+  ).toBe(1)
+  await expect(
+    as(
+      'ada',
+      secured(() => 1, binding('silent', { voters: [() => undefined] })),
+    ),
+  ).rejects.toEqual(denied)
 })
 
 it('checks a permission on a chosen argument, an id, a loaded resource, a type or a name', async () => {
   const { as, decisions } = audited({ resolvers: [firstOnly] })
   const passes = (operation: string, target: any, ...args: unknown[]) =>
-    as('ada', () => secured((..._: unknown[]) => true, needs.permission(operation, target))(...args)).catch(({ code }) => code !== 'ACCESS_DENIED' && code)
+    as('ada', () => secured((..._: unknown[]) => true, needs.permission(operation, target))(...args)).catch(
+      ({ code }) => code !== 'ACCESS_DENIED' && code,
+    )
   const order = (id) => ({ type: 'Order', id })
   expect(await passes('read', { argument: 1 }, order(2), order(1))).toBe(true)
-  expect(decisions.map(({ kind, parentId }) => [kind, parentId])).toEqual([['permission', decisions[1].id], ['binding', undefined]])
-  expect([await passes('read', { argument: 0 }, order(2)), await passes('read', { argument: 0 })]).toEqual([false, false])
-  expect([await passes('read', { argument: 0, type: 'Order' }, '1'), await passes('read', { from: async (id) => order(id) }, 1)]).toEqual([true, true])
+  expect(decisions.map(({ kind, parentId }) => [kind, parentId])).toEqual([
+    ['permission', decisions[1].id],
+    ['binding', undefined],
+  ])
+  expect([await passes('read', { argument: 0 }, order(2)), await passes('read', { argument: 0 })]).toEqual([
+    false,
+    false,
+  ])
+  expect([
+    await passes('read', { argument: 0, type: 'Order' }, '1'),
+    await passes('read', { from: async (id) => order(id) }, 1),
+  ]).toEqual([true, true])
   expect([await passes('list', { type: 'Order' }), await passes('reports', undefined)]).toEqual([true, true])
-  expect([await passes('list', { argument: 0 }, 'Order'), await passes('read', { argument: 0, type: 'Order' }, order(1))]).toEqual([false, false])
+  expect([
+    await passes('list', { argument: 0 }, 'Order'),
+    await passes('read', { argument: 0, type: 'Order' }, order(1)),
+  ]).toEqual([false, false])
   for (const id of ['', 1.5, true]) expect(await passes('list', { argument: 0, type: 'Order' }, id)).toBe(false)
 })
 
@@ -118,7 +180,8 @@ it('guards a class with its inherited and static methods, and leaves the parent 
   secureClass(Reports, needs.role('admin'))
   const { as } = trustingAgent()
   await as('bob', () => {
-    for (const call of [() => new Reports().inherited(), () => new Reports().own(), Reports.make]) expect(call).toThrow(denied)
+    for (const call of [() => new Reports().inherited(), () => new Reports().own(), Reports.make])
+      expect(call).toThrow(denied)
     expect([new Base().inherited(), new Reports().title]).toEqual([1, 'open'])
   })
   await as(admin, () => {
@@ -128,7 +191,10 @@ it('guards a class with its inherited and static methods, and leaves the parent 
 })
 
 it('guards a bean as an interceptor', async () => {
-  const vault = scoped('vault', () => ({ now: () => 1, later: async () => 2 }), { scope: 'request', interceptors: [needs.role('admin').interceptor] })
+  const vault = scoped('vault', () => ({ now: () => 1, later: async () => 2 }), {
+    scope: 'request',
+    interceptors: [needs.role('admin').interceptor],
+  })
   const { as } = trustingAgent()
   expect(await as(admin, async () => [vault.now(), await vault.later()])).toEqual([1, 2])
   await as('bob', async () => {

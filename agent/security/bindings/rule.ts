@@ -133,7 +133,10 @@ function permissionJudge(name: string, permission: PermissionTarget & { operatio
   const typeName = typeOf(type)
   // An import that is not initialised yet must not turn a check on a resource into another check.
   if (Object.values(permission).includes(undefined) || (type !== undefined && typeName === undefined)) {
-    throw invalidBinding(name, 'has an argument, type or from that is undefined or invalid. Give it a value, or leave it out')
+    throw invalidBinding(
+      name,
+      'has an argument, type or from that is undefined or invalid. Give it a value, or leave it out',
+    )
   }
   const picks = argument !== undefined || from !== undefined
   const resourceOf = (picked: unknown): unknown => {

@@ -25,7 +25,9 @@ async function passportApp(identify: (req: any) => unknown) {
       express.post('/outside/logout', (req, res) => req.logout(() => res.end()))
     },
     routes(express) {
-      express.post('/login', passport.authenticate('local'), async (_, res) => res.json([await identity.tryLogin(), ...look()]))
+      express.post('/login', passport.authenticate('local'), async (_, res) =>
+        res.json([await identity.tryLogin(), ...look()]),
+      )
       express.post('/logout', (req, res) => req.logout(() => res.end()))
     },
   })
@@ -43,7 +45,10 @@ describe.each([
     await browser.run(addTea)
     const planted = browser.copy()
     expect((await login('ada', '/login')).body).toEqual(['success', 'ada', ['tea']])
-    expect((await browser.run(() => [identity.user, identity.isVerified])).body).toEqual([{ id: 'ada', roles: ['admin'] }, false])
+    expect((await browser.run(() => [identity.user, identity.isVerified])).body).toEqual([
+      { id: 'ada', roles: ['admin'] },
+      false,
+    ])
     expect(browser.cookies.get('scopelens')).not.toBe(planted.cookies.get('scopelens'))
   })
 
@@ -94,7 +99,11 @@ describe.each([
 it("takes a bare user, whose roles field gives no role, and drops the session in the logout's own request", async () => {
   const { browser, login, agent } = await passportApp((req) => req.user)
   await login('ada')
-  expect((await browser.run(() => [addTea(), identity.user?.id, identity.hasRole('admin')])).body).toEqual([null, 'ada', false])
+  expect((await browser.run(() => [addTea(), identity.user?.id, identity.hasRole('admin')])).body).toEqual([
+    null,
+    'ada',
+    false,
+  ])
   await browser.post('/logout')
   expect(await listSessions(agent, 'ada')).toEqual([])
 })

@@ -3,7 +3,14 @@ import { conversation, identity, memoryStore, scoped, session } from 'scopelens'
 import { bearer, endSessions, listSessions } from 'scopelens/security'
 import { describe, expect, it } from 'vitest'
 import { latch, testAgent } from '../../../test/support/agent.ts'
-import { basket, eventsOf, IDENTITY_EVENTS, PASSWORD, securedApp, trustingAgent } from '../../../test/support/secured-app.ts'
+import {
+  basket,
+  eventsOf,
+  IDENTITY_EVENTS,
+  PASSWORD,
+  securedApp,
+  trustingAgent,
+} from '../../../test/support/secured-app.ts'
 import { wrapStore } from '../../../test/support/wrap-store.ts'
 import { describeIdentity } from '../inspection.ts'
 
@@ -38,12 +45,25 @@ describe('a login', () => {
     const events = eventsOf(agent, ...IDENTITY_EVENTS)
     const browser = visitor()
     const outcomes = []
-    for (const given of [undefined, { kind: 'throw' }, { kind: 'true' }, { kind: 'anonymous' }, { kind: 'defer' }, ada, ada]) {
+    for (const given of [
+      undefined,
+      { kind: 'throw' },
+      { kind: 'true' },
+      { kind: 'anonymous' },
+      { kind: 'defer' },
+      ada,
+      ada,
+    ]) {
       outcomes.push((await browser.run(() => identity.login(given))).body)
     }
     await browser.run(() => identity.logout())
     expect(outcomes).toEqual(['failed', 'exception', 'exception', 'exception', 'deferred', 'success', 'success'])
-    expect(events.map(([type]) => type.slice(9))).toEqual([...Array(4).fill('login-failed'), 'logged-in', 'already-logged-in', 'logged-out'])
+    expect(events.map(([type]) => type.slice(9))).toEqual([
+      ...Array(4).fill('login-failed'),
+      'logged-in',
+      'already-logged-in',
+      'logged-out',
+    ])
     expect(problems.map(({ code }) => code)).toEqual(Array(3).fill('AUTHENTICATOR_FAILED'))
   })
 
@@ -55,7 +75,10 @@ describe('a login', () => {
     await browser.login('bob', { password: 'wrong' })
     expect(await browser.who()).toBe('ada')
     const earlier = visitor(browser.cookies)
-    const seen = await browser.run(async () => [await identity.login({ ...ada, username: 'bob' }), draft.text, basket.items], { cid })
+    const seen = await browser.run(
+      async () => [await identity.login({ ...ada, username: 'bob' }), draft.text, basket.items],
+      { cid },
+    )
     expect(seen.body).toEqual(['success', '', []])
     expect([await browser.who(), await earlier.who()]).toEqual(['bob', null])
     expect((await browser.run(() => draft.text, { cid })).status).toBe(410)
@@ -91,7 +114,11 @@ describe('a login', () => {
     const { visitor, agent } = await securedApp({ security: { authenticators: [broken] } })
     const events = eventsOf(agent, ...IDENTITY_EVENTS)
     const browser = visitor()
-    const tries = async () => [await identity.tryLogin(), await identity.tryLogin({ explode: true }), await identity.tryLogin(ada)]
+    const tries = async () => [
+      await identity.tryLogin(),
+      await identity.tryLogin({ explode: true }),
+      await identity.tryLogin(ada),
+    ]
     expect((await browser.run(tries)).body).toEqual(['failed', 'failed', 'success'])
     expect((await browser.run(() => [identity.user?.id, identity.isVerified])).body).toEqual(['ada', false])
     expect(events).toEqual([])
@@ -112,7 +139,9 @@ describe('a login', () => {
 describe('a logout', () => {
   it('holds without await, through a 5xx and on a slow store', async () => {
     const inner = memoryStore()
-    const store = wrapStore(inner, { commit: (commit) => new Promise((done) => setTimeout(() => done(inner.commit(commit)), 30)) })
+    const store = wrapStore(inner, {
+      commit: (commit) => new Promise((done) => setTimeout(() => done(inner.commit(commit)), 30)),
+    })
     const { visitor } = await securedApp({ store })
     const browser = visitor()
     await browser.login('ada', { remember: true })
@@ -154,7 +183,8 @@ describe("a user's sessions", () => {
   it('are listed, and ended by id, all but the current one, or all', async () => {
     const { visitor, agent } = await securedApp()
     const browsers = [visitor(), visitor(), visitor(), visitor()]
-    for (const [index, browser] of browsers.entries()) await browser.login(index === 3 ? 'bob' : 'ada', { remember: true })
+    for (const [index, browser] of browsers.entries())
+      await browser.login(index === 3 ? 'bob' : 'ada', { remember: true })
     const everyone = () => Promise.all(browsers.map((browser) => browser.who()))
     const listed = (await browsers[1].run(() => listSessions(agent, 'ada'))).body
     expect(listed.map(({ via }) => via)).toEqual(['password', 'password', 'password'])
@@ -210,12 +240,20 @@ describe('roles and groups', () => {
     await trustingAgent().as(clerk, () => {
       expect(['/it', '/it/north', 'it', '/'].map(identity.inGroup)).toEqual([true, true, true, true])
       expect(['/sales', '/i', '/it/north/x', '/north'].map(identity.inGroup)).toEqual([false, false, false, false])
-      expect([undefined, '/sales', '/sales/north', '/'].map((group) => identity.hasRole('clerk', group))).toEqual([true, true, false, false])
-      expect([identity.hasRole('admin'), identity.hasRole('admin', '/sales'), identity.hasRole('clerk/sales')]).toEqual([true, false, false])
+      expect([undefined, '/sales', '/sales/north', '/'].map((group) => identity.hasRole('clerk', group))).toEqual([
+        true,
+        true,
+        false,
+        false,
+      ])
+      expect([identity.hasRole('admin'), identity.hasRole('admin', '/sales'), identity.hasRole('clerk/sales')]).toEqual(
+        [true, false, false],
+      )
       expect(() => identity.inGroup('')).toThrow(/no group/)
       expect(() => identity.requireRole('king')).toThrow(expect.objectContaining({ status: 403 }))
       expect(identity.requireGroup('/it').id).toBe('u1')
-      for (const held of [identity.roles, identity.roles[0], identity.groups, identity.user]) expect(held).toSatisfy(Object.isFrozen)
+      for (const held of [identity.roles, identity.roles[0], identity.groups, identity.user])
+        expect(held).toSatisfy(Object.isFrozen)
     })
     await trustingAgent().as(null, () => {
       expect([identity.inGroup('/'), identity.hasRole('admin'), identity.roles]).toEqual([false, false, []])
@@ -267,7 +305,8 @@ describe('the stored identity', () => {
 
   it('logs nobody in when it is damaged or from a later release', () => {
     const later = [fixtures.identity.replace(/^1/, '2'), fixtures.identity.replace('|0|', '|1|')]
-    for (const data of [...later, fixtures.identity.slice(0, -9), '1|0|j|null', '']) expect(describeData(data)).toBeUndefined()
+    for (const data of [...later, fixtures.identity.slice(0, -9), '1|0|j|null', ''])
+      expect(describeData(data)).toBeUndefined()
   })
 
   it('keeps dates, bigints and numeric ids, and cuts cycles', async () => {

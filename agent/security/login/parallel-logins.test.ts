@@ -32,7 +32,8 @@ async function hold(browser, rest: () => unknown) {
 
 const sso = {
   name: 'sso',
-  authenticate: ({ sso: id }, attempt) => (id ? attempt.defer({ url: `/idp?state=${attempt.state}`, data: { id } }) : null),
+  authenticate: ({ sso: id }, attempt) =>
+    id ? attempt.defer({ url: `/idp?state=${attempt.state}`, data: { id } }) : null,
   complete: ({ code }, { id }, attempt) => (code === 'ok' ? { user: { id } } : attempt.fail('rejected')),
 }
 const startSso = async (browser, options = {}) =>
@@ -121,15 +122,23 @@ function cases(createStore: () => any) {
     const [one, two] = await Promise.all([startSso(browser), startSso(browser)])
     const first = finishSso(browser, one)
     if (how !== 'at once') await first
-    expect(await Promise.all([first, finishSso(browser, two)])).toEqual([{ outcome: 'success' }, { outcome: 'success' }])
+    expect(await Promise.all([first, finishSso(browser, two)])).toEqual([
+      { outcome: 'success' },
+      { outcome: 'success' },
+    ])
     expect((await browser.run(look)).body).toEqual(['ada', ['tea']])
   })
 
   it('completes a deferred login once, in time, and only in the browser that began it', async () => {
     const { visitor, advance } = await start()
     const browser = visitor()
-    const [state, refused, late] = [await startSso(browser, { remember: true }), await startSso(browser), await startSso(browser)]
-    for (const given of [state, undefined, ['x'], '../x']) expect((await finishSso(visitor(), given)).reason).toBe('unknown-state')
+    const [state, refused, late] = [
+      await startSso(browser, { remember: true }),
+      await startSso(browser),
+      await startSso(browser),
+    ]
+    for (const given of [state, undefined, ['x'], '../x'])
+      expect((await finishSso(visitor(), given)).reason).toBe('unknown-state')
     expect((await finishSso(browser, refused, 'bad')).reason).toBe('rejected')
     const copies = [visitor(browser.cookies), visitor(browser.cookies), visitor(browser.cookies)]
     const outcomes = await Promise.all(copies.map((copy) => finishSso(copy, state)))

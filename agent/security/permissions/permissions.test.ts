@@ -33,19 +33,28 @@ describe('resolvers', () => {
         resourceId: '1',
         outcome: 'denied',
         explanation: 'Denied by veto (it has shipped).',
-        votes: [{ voter: 'first', vote: 'permit' }, { voter: 'veto', vote: 'deny' }, { voter: 'last', vote: 'skipped' }],
+        votes: [
+          { voter: 'first', vote: 'permit' },
+          { voter: 'veto', vote: 'deny' },
+          { voter: 'last', vote: 'skipped' },
+        ],
       },
     ])
   })
 
-  it.each([undefined, null, true, 'PERMIT', { vote: true }, {}])('deny as a failure when one returns %j', async (vote) => {
-    const { as, decisions, problems } = audited([always('yes', 'permit'), always('odd', vote)])
-    expect(await as('ada', () => identity.hasPermission('reports'))).toBe(false)
-    expect([decisions[0].outcome, problems[0].code]).toEqual(['failed', 'SECURITY_RULE_FAILED'])
-  })
+  it.each([undefined, null, true, 'PERMIT', { vote: true }, {}])(
+    'deny as a failure when one returns %j',
+    async (vote) => {
+      const { as, decisions, problems } = audited([always('yes', 'permit'), always('odd', vote)])
+      expect(await as('ada', () => identity.hasPermission('reports'))).toBe(false)
+      expect([decisions[0].outcome, problems[0].code]).toEqual(['failed', 'SECURITY_RULE_FAILED'])
+    },
+  )
 
   it('may be asynchronous for authorize and filter, while hasPermission names the remedy', async () => {
-    const { as } = audited([{ name: 'slow', vote: async ({ id }) => (id === '1' ? 'permit' : id === '2' ? 'deny' : JSON.parse('{')) }])
+    const { as } = audited([
+      { name: 'slow', vote: async ({ id }) => (id === '1' ? 'permit' : id === '2' ? 'deny' : JSON.parse('{')) },
+    ])
     await as('ada', async () => {
       await identity.authorize(new Order(), 'read')
       expect(await identity.filter([1, 2, 3].map(orders.ref), 'read')).toEqual([orders.ref(1)])
@@ -82,16 +91,36 @@ it('identifies a resource by its class, its own strategy, a registered one, or a
   }
   resourceType('Row', { operations: ['read'], matches: (value) => 'rowKey' in value, id: (row: any) => row.rowKey })
   const seen: string[] = []
-  const { as } = trustingAgent({ resolvers: [{ name: 'spy', vote: ({ type, id }) => seen.push(`${type}:${id}`) && 'abstain' }] })
-  const resources = [new Rush(), new Note(), new Parcel(), { rowKey: 0, type: 'Order' }, { type: 'T', id: 'x' }, { id: 1 }, Rush, orders, 'T']
+  const { as } = trustingAgent({
+    resolvers: [{ name: 'spy', vote: ({ type, id }) => seen.push(`${type}:${id}`) && 'abstain' }],
+  })
+  const resources = [
+    new Rush(),
+    new Note(),
+    new Parcel(),
+    { rowKey: 0, type: 'Order' },
+    { type: 'T', id: 'x' },
+    { id: 1 },
+    Rush,
+    orders,
+    'T',
+  ]
   await as(null, () => identity.filter(resources, 'read'))
-  expect(seen.join(' ')).toBe('Order:1 Note:5 parcel:p-1 Row:0 T:x undefined:1 Order:undefined Order:undefined T:undefined')
+  expect(seen.join(' ')).toBe(
+    'Order:1 Note:5 parcel:p-1 Row:0 T:x undefined:1 Order:undefined Order:undefined T:undefined',
+  )
 })
 
 describe('explanations', () => {
   it('tell an unknown operation from a failed rule and from no permit, and list what was tried', async () => {
-    const { as, decisions } = audited([always('owner', 'abstain'), { ...broken, vote: ({ id }) => (id === '2' ? broken.vote() : 'abstain') }])
-    await as('ada', () => [identity.hasPermission(orders, 'raed' as any), ...[2, 3].map((id) => identity.hasPermission(orders.ref(id), 'read'))])
+    const { as, decisions } = audited([
+      always('owner', 'abstain'),
+      { ...broken, vote: ({ id }) => (id === '2' ? broken.vote() : 'abstain') },
+    ])
+    await as('ada', () => [
+      identity.hasPermission(orders, 'raed' as any),
+      ...[2, 3].map((id) => identity.hasPermission(orders.ref(id), 'read')),
+    ])
     expect(decisions.map(({ outcome, reason, votes }) => [outcome, reason, votes.map(({ vote }) => vote)])).toEqual([
       ['denied', 'unknown-operation', ['skipped', 'skipped']],
       ['failed', 'error', ['abstain', 'failed']],
@@ -100,7 +129,10 @@ describe('explanations', () => {
     expect(decisions[0].explanation).toContain('read, cancel')
   })
 
-  const nesting = { name: 'line', vote: async ({ type }) => (type === 'Line' ? identity.authorize(orders, 'read').then(() => 'permit') : 'permit') }
+  const nesting = {
+    name: 'line',
+    vote: async ({ type }) => (type === 'Line' ? identity.authorize(orders, 'read').then(() => 'permit') : 'permit'),
+  }
 
   it('name the enclosing check, and the call site only for the inspector', async () => {
     const { as, decisions, runtime } = audited([nesting], 'Production')
@@ -141,12 +173,17 @@ describe('explanations', () => {
 
   it('stay out of the error that a client may see', async () => {
     const { as } = audited([broken, accessList()])
-    for (const [user, code, status] of [[null, 'NOT_LOGGED_IN', 401], ['ada', 'ACCESS_DENIED', 403]]) {
+    for (const [user, code, status] of [
+      [null, 'NOT_LOGGED_IN', 401],
+      ['ada', 'ACCESS_DENIED', 403],
+    ]) {
       const error = await as(user, async function secretRule() {
         await identity.authorize(new Order(), 'cancel')
       }).catch((thrown) => thrown)
       expect(error).toMatchObject({ code, status })
-      expect(inspect(error, { showHidden: true, depth: 5 })).not.toMatch(/broken|secretRule|cancel|Order|access list|JSON/)
+      expect(inspect(error, { showHidden: true, depth: 5 })).not.toMatch(
+        /broken|secretRule|cancel|Order|access list|JSON/,
+      )
     }
   })
 })

@@ -17,38 +17,61 @@ describe('the password authenticator', () => {
       syncBuiltinESMExports()
     })
     for (const name of ['ada', 'nobody', 'sso-only', 'bob']) {
-      expect((await visitor().login(name, { password: 'wrong' })).body).toEqual({ outcome: 'failed', reason: 'invalid-credentials' })
+      expect((await visitor().login(name, { password: 'wrong' })).body).toEqual({
+        outcome: 'failed',
+        reason: 'invalid-credentials',
+      })
     }
-    expect(scrypt.mock.calls.map((call) => call[3])).toEqual(Array(4).fill(expect.objectContaining({ N: 16, r: 8, p: 1 })))
+    expect(scrypt.mock.calls.map((call) => call[3])).toEqual(
+      Array(4).fill(expect.objectContaining({ N: 16, r: 8, p: 1 })),
+    )
     expect((await visitor().login('bob')).body.reason).toBe('disabled')
   })
 
   it('ignores the case and form of a username, and the Unicode form of a password', async () => {
     const { visitor, users } = await securedApp()
     await users.add({ username: 'Zoë', password: 'crème brûlée' })
-    expect((await visitor().login(' ZOË '.normalize('NFD'), { password: 'crème brûlée'.normalize('NFD') })).body.outcome).toBe('success')
+    expect(
+      (await visitor().login(' ZOË '.normalize('NFD'), { password: 'crème brûlée'.normalize('NFD') })).body.outcome,
+    ).toBe('success')
     await expect(users.add({ username: 'ZOË' })).rejects.toMatchObject({ code: 'USER_EXISTS', status: 409 })
   })
 
-  it.each([{ username: { $ne: '' } }, { password: [PASSWORD] }, { username: 'ada\0' }, { password: '' }, { password: 'x'.repeat(2000) }])(
-    'fails on odd credentials, case %#',
-    async (odd) => {
-      const { agent } = await securedApp()
-      expect(await agent.run(() => identity.login({ username: 'ada', password: PASSWORD, ...odd }))).toBe('failed')
-    },
-  )
+  it.each([
+    { username: { $ne: '' } },
+    { password: [PASSWORD] },
+    { username: 'ada\0' },
+    { password: '' },
+    { password: 'x'.repeat(2000) },
+  ])('fails on odd credentials, case %#', async (odd) => {
+    const { agent } = await securedApp()
+    expect(await agent.run(() => identity.login({ username: 'ada', password: PASSWORD, ...odd }))).toBe('failed')
+  })
 
   it('throttles an address, then the username, until the window is over', async () => {
-    const { app, visitor, handle, advance } = await securedApp({ users: { throttle: { perAddress: 2, perUsername: 4 } } })
+    const { app, visitor, handle, advance } = await securedApp({
+      users: { throttle: { perAddress: 2, perUsername: 4 } },
+    })
     app.set('trust proxy', true)
     const path = handle(async (req) => (await identity.login(req.body)) && (identity.lastLogin?.reason ?? 'in'))
     const from = async (address: number, password = 'wrong', username = 'ada') =>
       (await visitor().post(path, { username, password }, { 'x-forwarded-for': `192.0.2.${address}` })).body
-    expect([await from(1), await from(1), await from(1, PASSWORD)]).toEqual(['invalid-credentials', 'invalid-credentials', 'throttled'])
-    expect([await from(2, PASSWORD), await from(1, PASSWORD), await from(1, PASSWORD, 'bob')]).toEqual(['in', 'throttled', 'in'])
+    expect([await from(1), await from(1), await from(1, PASSWORD)]).toEqual([
+      'invalid-credentials',
+      'invalid-credentials',
+      'throttled',
+    ])
+    expect([await from(2, PASSWORD), await from(1, PASSWORD), await from(1, PASSWORD, 'bob')]).toEqual([
+      'in',
+      'throttled',
+      'in',
+    ])
     await from(3)
     await from(4)
-    expect((await visitor().login()).body).toMatchObject({ reason: 'throttled', retryAfter: expect.closeTo(900_000, -5) })
+    expect((await visitor().login()).body).toMatchObject({
+      reason: 'throttled',
+      retryAfter: expect.closeTo(900_000, -5),
+    })
     advance(900_000)
     expect(await from(1, PASSWORD)).toBe('in')
   })
@@ -71,7 +94,9 @@ describe('the password authenticator', () => {
     const hashes = (await store.listUsers({ limit: 2 })).map(({ passwordHash }) => passwordHash)
     expect(hashes[0]).toMatch(/^\$scrypt\$ln=15,r=8,p=3\$/)
     expect(hashes[0]).not.toBe(hashes[1])
-    expect(JSON.stringify([await users.list(), await users.find({ id: 'a' }), await users.accountOf('a')])).not.toContain('scrypt')
+    expect(
+      JSON.stringify([await users.list(), await users.find({ id: 'a' }), await users.accountOf('a')]),
+    ).not.toContain('scrypt')
   })
 })
 
@@ -80,7 +105,9 @@ describe('user management', () => {
     const { visitor, users } = await securedApp()
     const browser = visitor()
     await browser.login()
-    const standing = async () => (await browser.run(() => [...identity.roles.map(({ role, group }) => role + group), ...identity.groups].sort())).body
+    const standing = async () =>
+      (await browser.run(() => [...identity.roles.map(({ role, group }) => role + group), ...identity.groups].sort()))
+        .body
     await Promise.all([users.addGroup('/sales/north'), ...['clerk', 'admin', 'cook'].map(users.addRoleType)])
     await Promise.all([
       users.addToGroup('ada', '/sales/north'),
@@ -90,7 +117,11 @@ describe('user management', () => {
       users.grantRole('ada', 'cook'),
     ])
     expect(await standing()).toEqual(['/sales/north', 'admin/', 'admin/sales', 'clerk/sales', 'cook/'])
-    await Promise.all([users.revokeRole('ada', 'admin'), users.removeRoleType('cook'), users.removeFromGroup('ada', '/sales/north')])
+    await Promise.all([
+      users.revokeRole('ada', 'admin'),
+      users.removeRoleType('cook'),
+      users.removeFromGroup('ada', '/sales/north'),
+    ])
     expect(await standing()).toEqual(['clerk/sales'])
     expect(await users.listGroups()).toEqual(['/sales', '/sales/north'])
     await users.removeGroup('/sales')
