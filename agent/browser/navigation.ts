@@ -1,6 +1,6 @@
-import { forked } from './notes.ts'
+import { forked, newId } from './notes.ts'
 import { withIds } from './own-url.ts'
-import { newId, ready } from './tab.ts'
+import { ready } from './tab.ts'
 import { FORK_PARAMETER } from './wire.ts'
 
 /** Ids are in the document only while the browser reads them, so none stays behind once it has ended. */
@@ -21,9 +21,6 @@ function lend(element: Element, name: string, url: URL): void {
   forNow(() => (before === null ? element.removeAttribute(name) : element.setAttribute(name, before)))
 }
 
-const modeOf = (element: Element): string | undefined =>
-  element.closest<HTMLElement>('[data-scopelens]')?.dataset.scopelens
-
 /** While the tab is being forked, holds the event back and has it happen again afterwards. */
 function postponed(event: Event | undefined, again: () => void): unknown {
   const settling = ready()?.then(again)
@@ -37,13 +34,11 @@ function postponed(event: Event | undefined, again: () => void): unknown {
 function prepareForm(form: HTMLFormElement, button?: HTMLElement | null): void {
   undo()
   const setting = (name: string): string => button?.getAttribute(`form${name}`) ?? form.getAttribute(name) ?? ''
-  const mode = modeOf(form)
   const own: Record<string, string> = {}
   for (const input of form.querySelectorAll<HTMLInputElement>('[name=cid],[name=wid]')) {
     own[input.name] = input.value = forked(input.value)
   }
-  const none = mode === 'none' ? '' : undefined
-  const url = withIds(setting('action') || location.href, own.cid || (mode === 'window' ? '' : none), none)
+  const url = withIds(setting('action') || location.href, own.cid || undefined)
   if (!url) return
   if (/^post$/i.test(setting('method'))) {
     // In the URL, where the agent finds them before any body is parsed.
@@ -79,7 +74,7 @@ function prepareLink(event: MouseEvent): void {
   undo()
   const link = event.composedPath().find((node) => node instanceof HTMLAnchorElement)
   if (!link?.href || link.getAttribute('href')?.[0] === '#') return
-  const mode = modeOf(link) ?? 'none'
+  const mode = link.closest<HTMLElement>('[data-scopelens]')?.dataset.scopelens ?? 'none'
   const none = mode === 'none' ? '' : undefined
   const url = withIds(link.href, mode === 'window' ? '' : none, none)
   if (!url || !/[?&][cw]id=/.test(url.search)) return

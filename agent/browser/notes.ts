@@ -3,7 +3,7 @@ type Area = 'sessionStorage' | 'localStorage'
 export const PREFIX = 'scopelens:'
 
 /** Storage may be blocked or full. The page then goes on with the ids that it has in memory. */
-export function recall(key: string, area: Area = 'sessionStorage'): string | undefined {
+export function recall(key: string | undefined, area: Area = 'sessionStorage'): string | undefined {
   try {
     return window[area][PREFIX + key]
   } catch {
@@ -12,7 +12,7 @@ export function recall(key: string, area: Area = 'sessionStorage'): string | und
 }
 
 /** With no value, it removes the note. */
-export function note(key: string, value?: string, area: Area = 'sessionStorage'): void {
+export function note(key: string | undefined, value?: string, area: Area = 'sessionStorage'): void {
   try {
     if (value) window[area][PREFIX + key] = value
     else delete window[area][PREFIX + key]
@@ -26,3 +26,5 @@ export function forked<Id extends string | undefined>(id: Id): Id {
   const copy = id && recall(id)
   return copy ? forked(copy as Id) : id
 }
+
+export const newId = (): string => (crypto.getRandomValues(new BigUint64Array(1))[0] as bigint).toString(36)

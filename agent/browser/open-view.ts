@@ -13,8 +13,8 @@ import {
   type Push,
   type ViewName,
 } from './messages.ts'
+import { newId } from './notes.ts'
 import { listen } from './push-stream.ts'
-import { newId } from './tab.ts'
 import { ACTION_HEADER } from './wire.ts'
 
 export interface ViewOptions {

@@ -1,6 +1,6 @@
 import { isAssetPath } from '../context/http-request.ts'
 import { forked } from './notes.ts'
-import { conversationId, forkedQuery, settings, windowId } from './tab.ts'
+import { conversationId, settings, windowId, withForks } from './tab.ts'
 
 /**
  * The URL with the ids in its query, or nothing for other origins, assets and excluded paths. An id that it has
@@ -12,12 +12,12 @@ import { conversationId, forkedQuery, settings, windowId } from './tab.ts'
 export function withIds(target: string | URL, cid = conversationId(), wid = windowId()): URL | undefined {
   const url = new URL(target, document.baseURI)
   const { pathname, searchParams } = url
-  const excluded = isAssetPath(pathname) || settings.exclude.some((pattern) => pathname.search(pattern) >= 0)
+  const excluded = isAssetPath(pathname) || settings.exclude.some((pattern) => pathname.match(pattern))
   if (excluded || !url.href.startsWith(`${origin}/`)) return undefined
   const add = (name: string, id: string | undefined): void => {
     if (id && !searchParams.has(name)) url.search += `${url.search && '&'}${name}=${encodeURIComponent(id)}`
   }
-  url.search = forkedQuery(url.search)
+  url.search = withForks(url.search)
   if (searchParams.get('conversationPropagation') !== 'none') add('cid', forked(cid))
   add('wid', wid)
   return url

@@ -1,5 +1,5 @@
-import { claim, isMarked, isTaken } from './claims.ts'
-import { forked, note, recall } from './notes.ts'
+import { claim, isMarked, isTaken, unmark } from './claims.ts'
+import { forked, newId, note, recall } from './notes.ts'
 import { ACTION_HEADER, FORK_ACTION, FORK_PARAMETER, type PageFacts } from './wire.ts'
 
 /** No id has a dot, so these notes cannot be mistaken for a fork's. */
@@ -23,11 +23,9 @@ let settling: Promise<void> | undefined
 export const windowId = (): string => (framed && recall(OWN_WINDOW)) || forked(wid)
 export const conversationId = (): string | undefined => forked(cid)
 
-export const newId = (): string => (crypto.getRandomValues(new BigUint64Array(1))[0] as bigint).toString(36)
-
-/** A query with each id replaced by its fork. Every other character stays as it is. */
-export const forkedQuery = (search: string): string =>
-  search.replace(/([?&][cw]id=)([\w-]+)/g, (_, name: string, id: string) => name + forked(id))
+/** A URL or query with each id replaced by its fork. Every other character stays as it is. */
+export const withForks = (url: string): string =>
+  url.replace(/([?&][cw]id=)([\w-]+)/g, (_, name: string, id: string) => name + forked(id))
 
 /** `outerReady` is that of the page around this frame. */
 export function startTab(facts: PageFacts | undefined, outerReady: (() => unknown) | undefined): void {
@@ -42,7 +40,7 @@ export function startTab(facts: PageFacts | undefined, outerReady: (() => unknow
   // The tag knows better than the URL, which may still hold an id that has ended.
   cid = facts ? facts.cid : idIn('cid')
   // The app may use an id of its own choosing again, for a conversation that is this tab's own.
-  if (cid && rendered && rendered === recall(OWN_WINDOW)) note(cid)
+  if (rendered === recall(OWN_WINDOW)) note(cid)
   if (!framed && path === location.pathname) {
     const [arrival] = performance.getEntriesByType('navigation') as PerformanceNavigationTiming[]
     if (arrival?.type === 'navigate') note(LEARNED)
@@ -52,7 +50,12 @@ export function startTab(facts: PageFacts | undefined, outerReady: (() => unknow
     claim()
     remember()
   })
-  addEventListener('pageshow', (event) => event.persisted && arrive())
+  addEventListener('pageshow', (event) => {
+    if (!event.persisted) return
+    // A page comes back from the back-forward cache before the one that it replaces has been hidden.
+    if (!guest && !unsettled) for (const id of [wid, cid]) unmark(id)
+    arrive()
+  })
   arrive()
 }
 
@@ -75,14 +78,14 @@ export function ready(): Promise<void> | undefined {
 
 async function separate(): Promise<void> {
   // Back has led to a page from before a fork, so it shows the other tab's state.
-  const outdated = !framed && forkedQuery(location.search) !== location.search
+  const outdated = !framed && withForks(location.href) !== location.href
   await outer?.()
   const from = windowId()
-  const conversation = conversationId() ?? ''
+  const conversation = conversationId()
   const [windowTaken, conversationTaken] = guest ? [] : await Promise.all([from, conversation].map(isTaken))
-  if (windowTaken || conversationTaken || (forked(wid) !== wid && conversation === cid)) {
+  if (windowTaken || conversationTaken || (forked(wid) !== wid && cid && conversation === cid)) {
     const url = new URL(settings.endpoint, location.href)
-    url.search = `${FORK_PARAMETER}=${windowTaken ? newId() : from}&from=${from}&of=${conversation}`
+    url.search = `${FORK_PARAMETER}=${windowTaken ? newId() : from}&from=${from}&of=${conversation ?? ''}`
     const response = await send(url, { method: 'POST', headers: { [ACTION_HEADER]: FORK_ACTION } })
     // 400 is the answer of an agent without the plugin. Its tabs go on sharing.
     if (response.status !== 400) {
@@ -90,10 +93,8 @@ async function separate(): Promise<void> {
       for (const [id, copy] of (await response.json()) as [string, string][]) note(id, copy)
     }
   }
-  const url = new URL(location.href)
-  url.search = forkedQuery(url.search)
-  if (outdated) location.replace(url)
-  else history.replaceState(history.state, '', url)
+  if (outdated) location.replace(withForks(location.href))
+  else history.replaceState(history.state, '', withForks(location.href))
   settle()
 }
 
@@ -118,11 +119,9 @@ export function learn(sent: URL, status: number, header: (name: string) => strin
   const aboutCurrent = (sent.searchParams.get('cid') ?? undefined) === current && header('X-Window-Id')
   // A request that was refused before its conversation was loaded says nothing about it.
   if (!aboutCurrent || next === current || !(next || status < 400 || status === 410)) return
-  const url = new URL(location.href)
-  if (next) note(next)
+  note(next)
   // A reload must not ask for the conversation that has just ended.
-  url.search = url.search.replace(/([?&])cid=([\w-]+)&?/, '$1')
-  history.replaceState(history.state, '', url)
+  history.replaceState(history.state, '', location.href.replace(/([?&])cid=([\w-]+)/, next ? `$1cid=${next}` : '$1'))
   cid = next
   learned = true
   settle()

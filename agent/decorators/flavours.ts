@@ -1,12 +1,12 @@
 import { ScopelensError } from '../context/errors.ts'
+import { type AnyClass, type AnyMethod, wrapMethod } from '../context/wrap-method.ts'
 
 /*
  * A standard decorator is called with (value, context); one under `experimentalDecorators` with (class) or with
  * (prototype, key, descriptor). This file tells them apart, so that each decorator is written once.
  */
 
-export type AnyClass = abstract new (...args: never[]) => object
-export type AnyMethod = (this: unknown, ...args: unknown[]) => unknown
+export { type AnyClass, type AnyMethod, wrapMethod }
 
 /** Fits a class, under standard decorators and under `experimentalDecorators`. */
 export type OnClass = <Class extends AnyClass>(target: Class, context?: ClassDecoratorContext) => void
@@ -104,26 +104,6 @@ function applyExperimental(
   const isField = typeof target === 'object' && (descriptor === undefined || 'initializer' in (property ?? {}))
   if (!isField || targets.field === undefined) throw misplaced(name, targets, key)
   return void targets.field(target, key)
-}
-
-interface MetadataApi {
-  getOwnMetadataKeys?(target: object): unknown[]
-  getOwnMetadata(key: unknown, target: object): unknown
-  defineMetadata(key: unknown, value: unknown, target: object): void
-}
-
-/** NestJS keeps a route in metadata on the method itself, so a wrapper without it would lose the route. */
-export function wrapMethod(method: AnyMethod, key: string | symbol, wrap: NonNullable<Targets['method']>): AnyMethod {
-  const wrapper = wrap(method, key)
-  if (wrapper === method) return method
-  for (const property of ['name', 'length'] as const) {
-    Object.defineProperty(wrapper, property, { value: method[property], configurable: true })
-  }
-  const metadata = Reflect as unknown as MetadataApi
-  for (const entry of metadata.getOwnMetadataKeys?.(method) ?? []) {
-    metadata.defineMetadata(entry, metadata.getOwnMetadata(entry, method), wrapper)
-  }
-  return wrapper
 }
 
 function misplaced(name: string, targets: Targets, on: string | symbol | undefined): ScopelensError {

@@ -110,7 +110,7 @@ async function consume(context: RequestContext, token: unknown, attempt: Attempt
 
 /** A token tells its own age, so a spent one need be remembered only until it would be refused anyway. */
 function timeLeft({ runtime }: RequestContext, token: unknown): number {
-  if (token === undefined) {
+  if (token === undefined || token === '') {
     const message = 'The form came without its one-time token. Put formToken.field() in it, and parse the body first.'
     throw new ScopelensError('FORM_TOKEN_INVALID', message, { status: 400, reason: 'missing' })
   }

@@ -1,7 +1,7 @@
 import { currentContext } from '../context/ambient.ts'
 import { ScopelensError } from '../context/errors.ts'
 import { checkOptionNames } from '../context/options.ts'
-import { type AnyClass, type AnyMethod, wrapMethod } from '../decorators/flavours.ts'
+import { type AnyClass, type AnyMethod, wrapMethod } from '../context/wrap-method.ts'
 import { type ControllerScope, controllerScope, endingsBeforeCommit } from './controller-scope.ts'
 import type { KeyedScope } from './define-scope.ts'
 import { markedFields, markField, persistField } from './persistent-fields.ts'

@@ -33,7 +33,12 @@ export async function runWithDecorators(file: string, flavour: (typeof FLAVOURS)
       experimentalDecorators: flavour === 'experimental',
       paths,
     }
-    const project = { extends: inProject('tsconfig.json'), compilerOptions, include: [], files: [inProject(file)] }
+    const project = {
+      extends: inProject('tsconfig.json'),
+      compilerOptions,
+      include: [inProject('agent/scopes')],
+      files: [inProject(file)],
+    }
     writeFileSync(join(folder, 'tsconfig.json'), JSON.stringify(project))
     writeFileSync(join(folder, 'package.json'), JSON.stringify({ name, type, exports }))
     symlinkSync(inProject('node_modules'), link, 'junction')
