@@ -89,6 +89,30 @@ describeWith(['redis-server'], 'the Redis store', () => {
       expect((await holder.store.read(holder.session))?.locks).toEqual([{ name: ROOT, owner: 'b', waiters: [] }])
     })
 
+    it('serves the waiters of a process that was only stalled, while others keep the lock busy', async () => {
+      const holder = await join()
+      const stalled = await join(holder)
+      await holder.seed()
+      await holder.lock(ROOT, 'a')
+      const line = [await stalled.queue(ROOT, 'b'), await stalled.queue(ROOT, 'c')]
+      const { answer } = await holder.queue(ROOT, 'd')
+      const resume = stalled.proxy.delayCommands()
+      await holder.unlock(ROOT, 'a')
+      await answer
+      resume()
+      let served = 0
+      for (const [index, waiter] of line.entries()) {
+        void waiter.answer.then(() => stalled.unlock(ROOT, 'bc'[index])).then(() => served++)
+      }
+      const deadline = Date.now() + 30_000
+      for (let turn = 0, owner = 'd'; served < 2 && Date.now() < deadline; owner = `e${turn++}`) {
+        const next = await holder.queue(ROOT, `e${turn}`)
+        await holder.unlock(ROOT, owner)
+        await next.answer
+      }
+      expect(served).toBe(2)
+    })
+
     it('leaves the line and hangs up its own connection when it closes, and leaves the client open', async () => {
       const probe = await join()
       await probe.seed()

@@ -36,7 +36,7 @@ interface Queued {
 
 /** Loads sessions, and waits for their locks. */
 export class Loader {
-  readonly sleepers = new Sleepers()
+  readonly sleepers: Sleepers
   readonly #runner: ScriptRunner
   readonly #ids: CallIds
   readonly #listenForWakes: () => void
@@ -45,6 +45,7 @@ export class Loader {
   #closings = 0
 
   constructor(runner: ScriptRunner, ids: CallIds, listenForWakes: () => void) {
+    this.sleepers = new Sleepers(ids.process)
     this.#runner = runner
     this.#ids = ids
     this.#listenForWakes = listenForWakes

@@ -3,6 +3,9 @@ import { ABANDONED_LOCK_MS } from '../store.ts'
 /** How long the first in line has to claim a lock that was passed to it. */
 export const CLAIM_MS = 1000
 
+/** The fewest characters in a place in line: an owner, a time, a process and their separators. */
+const SHORTEST_PLACE = 30
+
 /**
  * Locks, in a hash of their own. A freed lock is passed to the first in line, who must then claim it. One that goes
  * unclaimed shows a dead process, so all of that process's waiters leave the line together.
@@ -109,7 +112,11 @@ end
 local function acquire(name, owner, lease, wait, maxWaiters, process)
   local holder, expires, offered, line = getLock(name)
   if holder and holder ~= owner and tonumber(expires) <= clock then
-    if offered ~= '' and offered ~= process then line = keepWaiters(line, offered) end
+    if offered ~= '' and offered ~= process then
+      line = keepWaiters(line, offered)
+      -- If that process was only stalled, its waiters must join again.
+      announce(',' .. name .. ',"' .. offered .. '"')
+    end
     holder, line, offered = pass(name, line, owner)
     expires = clock + ${CLAIM_MS}
   end
@@ -122,9 +129,13 @@ local function acquire(name, owner, lease, wait, maxWaiters, process)
     return 'busy'
   end
   if not placeOf(line, owner) then
-    local waiters, count = keepWaiters(line)
-    if count >= maxWaiters then return 'busy' end
-    putLock(name, holder, expires, offered, waiters .. format('\n%s\t%d\t%s', owner, clock + wait, process))
+    -- Only a line long enough to be full is worth counting.
+    if #line >= maxWaiters * ${SHORTEST_PLACE} then
+      local count
+      line, count = keepWaiters(line)
+      if count >= maxWaiters then return 'busy' end
+    end
+    putLock(name, holder, expires, offered, line .. format('\n%s\t%d\t%s', owner, clock + wait, process))
   end
   return expires - clock
 end

@@ -1,10 +1,15 @@
 import { CLAIM_MS } from './lua-locks.ts'
 
+/** Each waiter of a session looks again this much later than the one before, so that they never all ask at once. */
+const STAGGER_MS = 10
+
 /** A waiting load in this process. */
 export class Sleeper {
   readonly owner: string
   /** The lock whose line it stands in, once known. */
   lock: string | undefined
+  /** How many of this process's waiters are ahead of it. */
+  rank = 0
   #wakeAt = Number.POSITIVE_INFINITY
   #latest = Number.POSITIVE_INFINITY
   #called = false
@@ -21,7 +26,7 @@ export class Sleeper {
     if (!this.#called) {
       await new Promise<void>((resolve) => {
         this.#resume = resolve
-        this.#arm(Math.min(this.#wakeAt, performance.now() + delay))
+        this.#arm(Math.min(this.#wakeAt, performance.now() + delay + this.rank * STAGGER_MS))
       })
     }
     clearTimeout(this.#timer)
@@ -37,7 +42,7 @@ export class Sleeper {
 
   /** The lock was passed to another, who may turn out to be dead. */
   watchClaim(): void {
-    this.#arm(performance.now() + CLAIM_MS)
+    this.#arm(performance.now() + CLAIM_MS + this.rank * STAGGER_MS)
   }
 
   #arm(wakeAt: number): void {
@@ -54,9 +59,16 @@ export class Sleeper {
 /** The loads that may have to wait, by session. They enter before they ask, as a message can overtake the answer. */
 export class Sleepers {
   readonly #sessions = new Map<string, Set<Sleeper>>()
+  readonly #process: string
+
+  constructor(process: string) {
+    this.#process = process
+  }
 
   add(session: string, sleeper: Sleeper): void {
-    this.#sessions.set(session, (this.#sessions.get(session) ?? new Set<Sleeper>()).add(sleeper))
+    const sleepers = this.#sessions.get(session) ?? new Set<Sleeper>()
+    sleeper.rank = sleepers.size
+    this.#sessions.set(session, sleepers.add(sleeper))
   }
 
   delete(session: string, sleeper: Sleeper): void {
@@ -64,12 +76,19 @@ export class Sleepers {
     if (sleepers?.delete(sleeper) && sleepers.size === 0) this.#sessions.delete(session)
   }
 
-  /** Takes `[session]`, to wake all of its waiters, or `[session, lock, owner]` when a lock was passed on. */
+  /**
+   * Takes `[session]`, to wake all of its waiters, `[session, lock, owner]` when a lock was passed on, or
+   * `[session, lock, process]` when that process's waiters were taken out of line.
+   */
   notify(message: string): void {
     const [session, lock, owner] = parse(message)
+    let rank = 0
     for (const sleeper of this.#sessions.get(session ?? '') ?? []) {
-      if (owner === undefined || owner === sleeper.owner) sleeper.wake()
-      else if ((sleeper.lock ?? lock) === lock) sleeper.watchClaim()
+      if (owner === undefined || owner === sleeper.owner || owner === this.#process) sleeper.wake()
+      else if ((sleeper.lock ?? lock) === lock) {
+        sleeper.rank = rank++
+        sleeper.watchClaim()
+      }
     }
   }
 
