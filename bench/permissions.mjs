@@ -1,7 +1,10 @@
 // Compares hasPermission with CASL's `can`. Run `npm run build`, then `node bench/permissions.mjs`.
 import { createMongoAbility } from '@casl/ability'
 import { createAgent, identity } from 'scopelens'
+import { createConfig } from 'scopelens/config'
 import { accessList, resourceType } from 'scopelens/security'
+
+const config = createConfig({ env: { PROJECT_STAGE: 'UnitTest' }, argv: [], files: [] })
 
 class Order {
   constructor(id, owner) {
@@ -27,7 +30,7 @@ function measure(samples, count, check) {
 
 async function ours(resolver, samples) {
   const account = { user: { id: 'ada' }, groups: ['/sales/north'], roles: ['clerk'] }
-  const agent = createAgent({ security: { authenticators: [() => account], resolvers: [resolver] } })
+  const agent = createAgent({ config, security: { authenticators: [() => account], resolvers: [resolver] } })
   const time = await agent.run(async () => {
     await identity.login({})
     return measure(samples, 300_000, (order) => identity.hasPermission(order, 'read'))

@@ -10,6 +10,7 @@ export function allows(grant: Grant, operation: string, mask: bigint): boolean {
 export function memoryAccessListStore(): AccessListStore {
   const types = new Map<string, Map<string | null, ByPrincipal>>()
   const byPrincipal = new Map<string, Set<Grant>>()
+  const latest = new Map<string, Grant>()
   const peek = (type: string, id: string | null): ByPrincipal | undefined => types.get(type)?.get(id)
   const copy = (grant: Grant): Grant => ({ ...grant, operations: [...grant.operations] })
 
@@ -19,15 +20,28 @@ export function memoryAccessListStore(): AccessListStore {
     holders?.delete(principal)
     if (holders?.size === 0) types.get(type)?.delete(id)
     byPrincipal.get(principal)?.delete(grant)
-    if (byPrincipal.get(principal)?.size === 0) byPrincipal.delete(principal)
+    if (byPrincipal.get(principal)?.size !== 0) return
+    byPrincipal.delete(principal)
+    latest.delete(principal)
   }
 
   function change({ principal, type, id }: Grant, next: (old: Grant) => [Iterable<string>, bigint]): void {
     const old = peek(type, id)?.get(principal)
     const [operations, mask] = next(old ?? { principal, type, id, operations: [], mask: 0n })
-    const grant: Grant = { principal, type, id, operations: [...new Set(operations)], mask }
+    const names = [...new Set(operations)]
+    // Grants that share their text stay small, and a check finds that text in the processor's cache.
+    const like = latest.get(principal)
+    const alike = like?.operations.length === names.length && names.every((name) => like.operations.includes(name))
+    const grant: Grant = {
+      principal: like?.principal ?? principal,
+      type,
+      id,
+      operations: alike ? like.operations : names,
+      mask,
+    }
     if (old !== undefined) drop(old)
     if (grant.operations.length === 0 && mask === 0n) return
+    latest.set(principal, grant)
     const ids = types.get(type) ?? new Map<string | null, ByPrincipal>()
     types.set(type, ids.set(id, (ids.get(id) ?? new Map<string, Grant>()).set(principal, grant)))
     byPrincipal.set(principal, (byPrincipal.get(principal) ?? new Set<Grant>()).add(grant))

@@ -5,7 +5,7 @@ import { isDenial, isUnanswerable, reportBrokenRule } from '../denial.ts'
 import type { DecisionReason } from '../events.ts'
 import { Trace } from '../trace.ts'
 import type { Question, Resolver, Verdict } from './resolver.ts'
-import { declarations } from './resource.ts'
+import { operationsOn } from './resource.ts'
 
 export function notLoaded(what: string): ScopelensError {
   return new ScopelensError(
@@ -51,7 +51,7 @@ export class Poll {
     if (!question.isNamed && (question.resource === undefined || question.resource === null)) {
       return this.#close('no-resource')
     }
-    const known = declarations.size === 0 ? undefined : declarations.get(question.type ?? '')?.masks
+    const known = operationsOn(question.resource)
     if (known !== undefined && !known.has(question.operation)) {
       const declared = trace && [...known.keys()].join(', ')
       return this.#close('unknown-operation', trace && `${question.type} has no such operation. It has: ${declared}.`)

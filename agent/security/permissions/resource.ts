@@ -65,7 +65,11 @@ const matchers = new Map<string, Declaration>()
 /** By the prototype of a declared class, and by the `ResourceType` object. */
 const declaredFor = new WeakMap<object, Declaration>()
 
+/** The rows of a list share their class, so the latest answer by class usually serves the next question too. */
+let latest: { readonly prototype: object; readonly declaration: Declaration } | undefined
+
 export function declare(declaration: Declaration, keys: readonly object[]): void {
+  latest = undefined
   declarations.set(declaration.name, declaration)
   if (declaration.matches === undefined) matchers.delete(declaration.name)
   else matchers.set(declaration.name, declaration)
@@ -89,7 +93,11 @@ function inherited(prototype: object | null | undefined): Declaration | undefine
 }
 
 function declarationOf(resource: object, prototype: object | null): Declaration | undefined {
+  if (prototype === latest?.prototype) return latest.declaration
   const byClass = inherited(prototype)
+  if (byClass !== undefined && byClass === declarations.get(byClass.name)) {
+    latest = { prototype: prototype as object, declaration: byClass }
+  }
   if (byClass !== undefined || matchers.size === 0) return byClass
   for (const declaration of matchers.values()) if (declaration.matches?.(resource) === true) return declaration
   return undefined
@@ -123,6 +131,13 @@ export function typeOf(resource: unknown): string | undefined {
   if (!plain) return nameOfClass(prototype.constructor)
   const { type } = resource as Partial<Reference>
   return typeof type === 'string' && type !== '' ? type : undefined
+}
+
+/** The operations that the resource's type declares, if it is declared. */
+export function operationsOn(resource: unknown): Declaration['masks'] | undefined {
+  if (declarations.size === 0 || resource === undefined || resource === null) return undefined
+  if (Object.getPrototypeOf(resource) === latest?.prototype) return latest?.declaration.masks
+  return declarations.get(typeOf(resource) ?? '')?.masks
 }
 
 export function isWholeType(resource: unknown): boolean {
