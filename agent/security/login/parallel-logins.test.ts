@@ -202,6 +202,24 @@ function cases(createStore: () => any) {
     expect([await slow.who(), await unused.who()]).toEqual([null, null])
   })
 
+  it("keeps a newer login's cookie when a slow remembered response arrives", async () => {
+    const browser = (await remembered()).reopen()
+    const finish = await hold(browser, () => null)
+    await browser.login('bob')
+    await finish()
+    expect(await browser.who()).toBe('bob')
+  })
+
+  it('keeps one new session when the cookies of an expired login are still there, also past a login in its first request', async () => {
+    const { first, advance, reopen } = await remembered()
+    advance(2 * 864e5)
+    await first.run(addTea)
+    expect((await first.run(look)).body).toEqual(['ada', ['tea']])
+    const later = reopen()
+    await later.login()
+    expect((await later.run(() => identity.isVerified)).body).toBe(true)
+  })
+
   it('ends a remembered session that is stored just after the revocation', async () => {
     const inner = createStore()
     let beforeSession: (() => Promise<unknown>) | undefined

@@ -74,6 +74,19 @@ async function redeem(context: RequestContext, http: HttpRequest, token: string,
     forgetSubject(context)
     await context.endSession('logout', true)
   }
+  issueYielding(context, http)
+}
+
+/**
+ * Sets the session's cookie the way that a guest's is set (see http/session-cookie.ts), without the `.login` copy.
+ * This response may be slow, and must then not displace a login that the user has made meanwhile.
+ */
+function issueYielding({ unit, runtime }: RequestContext, http: HttpRequest): void {
+  if (unit.issued === undefined) return
+  const { name, maxAge } = runtime.cookie
+  const outlived = http.cookie(`${name}.login`)
+  http.setCookie(name, unit.issued.value + (outlived ? `.${digest(outlived).slice(0, 8)}` : ''), maxAge)
+  unit.issued = undefined
 }
 
 /** Commits at once: were it left to the response, a slow request could bring the login back after a logout. */
