@@ -86,6 +86,13 @@ async function shop(host = '127.0.0.1') {
       )
       app.get('/public/shell', (_req, res) => res.send('<!doctype html><script src="/scopelens.js"></script>'))
       app.get('/bundled', (_req, res) => res.send(html('<script src="/public/app.js"></script>', { script: false })))
+      app.get('/htmx.js', (_req, res) =>
+        res.type('js').send(readFileSync(inProject('node_modules/htmx.org/dist/htmx.min.js'))),
+      )
+      app.get('/htmx', (_req, res) => {
+        const form = `<form hx-post="/api/state" hx-target="p">${conversation.fields()}<input name="amount" value="12"><button>Save</button></form>`
+        res.send(html(`<script src="/htmx.js"></script>${form}<a hx-get="/api/state" hx-target="p">Show</a><p></p>`))
+      })
       app.all('/api/state', (req, res) => {
         if (req.body?.amount) order.amount = notes.text = req.body.amount
         res.json({ ...state(), header: req.get('x-mine') })
@@ -229,6 +236,21 @@ describe('the page script', () => {
     expect((await stateOf(page)).cid).toBeNull()
     await page.reload()
     expect((await stateOf(page)).cid).toBeNull()
+  })
+
+  it('works with htmx, in a duplicate too', async () => {
+    const { url } = await shop()
+    const first = await tabs.open(`${url}/start`)
+    await first.goto(first.url().replace('/amount', '/htmx'))
+    const [cid] = await idsOf(first)
+    const shownAfter = async (page, selector) => {
+      await page.bringToFront()
+      await page.click(selector)
+      return JSON.parse(await until(() => textOf(page)))
+    }
+    const saved = await shownAfter(await tabs.duplicate(first), 'button')
+    expect(saved).toMatchObject({ cid: expect.not.stringMatching(cid), amount: '12' })
+    expect(await shownAfter(first, 'a')).toMatchObject({ cid, amount: '' })
   })
 
   it('drops an id that has expired, from the address too', async () => {

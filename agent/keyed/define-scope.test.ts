@@ -1,4 +1,4 @@
-import { defineScope, memoryStore, scoped, session, withLock } from 'scopelens'
+import { defineScope, identity, memoryStore, scoped, session, withLock } from 'scopelens'
 import { describe, expect, it } from 'vitest'
 import { latch, testAgent } from '../../test/support/agent.ts'
 import { expressApp } from '../../test/support/express-app.ts'
@@ -94,6 +94,19 @@ describe('a scope by key', () => {
     await client.run(() => (account.id = 7))
     expect((await client.run(() => good.scope.current.key)).body).toBe('7')
     expect((await client.run(() => bad.counter.count)).body.code).toBe('INVALID_OPTION')
+  })
+
+  it('follows a user from one browser to another', async () => {
+    const { scope, counter } = counted({ key: () => identity.user?.id })
+    const security = { authenticators: [async () => ({ user: { id: 'ada' } })] }
+    const { browser } = await expressApp({ agent: { plugins: [scope], security } })
+    const counts: number[] = []
+    for (const { run } of [browser(), browser()]) {
+      expect((await run(() => scope.isActive)).body).toBe(false)
+      await run(() => identity.login({}))
+      counts.push((await run(() => ++counter.count)).body)
+    }
+    expect(counts).toEqual([1, 2])
   })
 
   it('never takes a store that is down for an empty context', async () => {

@@ -10,6 +10,7 @@ import type { Bag } from '../scopes/bag.ts'
 import { type CustomScope, SCOPE_NAMES } from '../scopes/definition.ts'
 import { loadUnit } from '../scopes/load.ts'
 import type { RequestContext } from '../scopes/request-context.ts'
+import { defineBean } from '../scopes/scoped.ts'
 import { ROOT, type Store } from '../stores/store.ts'
 import { type KeySource, keySourceOf } from './key-source.ts'
 import { type KeyedContext, OpenContext } from './keyed-context.ts'
@@ -69,7 +70,10 @@ export function defineScope(name: string, options: ScopeOptions = {}): KeyedScop
     const message = `Scope "${name}" has an option of the wrong type. Give a function as key, a store as store, and a boolean or a function as lock.`
     throw new ScopelensError('INVALID_OPTION', message)
   }
-  return new Scope(name, options)
+  const scope = new Scope(name, options)
+  // The panel finds scopes through their beans, and one that is used by hand or by controllers has no other.
+  defineBean(`$scope:${name}`, () => ({}), { scope })
+  return scope
 }
 
 export class Scope implements KeyedScope {
