@@ -9,6 +9,7 @@ import { messageOf, ScopelensError } from './errors.ts'
 import { EventBus } from './event-bus.ts'
 import type { HttpRequest } from './http-request.ts'
 import type { Logger } from './logger.ts'
+import { Roster } from './roster.ts'
 import type { CookieSettings, Limits } from './settings.ts'
 
 /** An optional module, for `createAgent({ plugins })`. Only this package's modules implement it. */
@@ -67,9 +68,9 @@ export interface Runtime extends RuntimeParts {
   /** Every store in use. The agent sweeps and closes them all. */
   readonly stores: Set<Store>
   /** The requests and runs that have not closed. */
-  readonly contexts: Set<RequestContext>
+  readonly contexts: Roster<RequestContext>
   /** Work without a caller, which `agent.close()` waits for. */
-  readonly background: Set<Promise<void>>
+  readonly background: Roster<Promise<void>>
   closed: boolean
   /** Logs a problem and publishes it. The message names the cause and the remedy. */
   report(code: string, message: string, context?: RequestContext, error?: unknown): void
@@ -89,8 +90,8 @@ export function createRuntime(parts: RuntimeParts): Runtime {
     actions: new Map(),
     services: new Map(),
     stores: new Set(),
-    contexts: new Set(),
-    background: new Set(),
+    contexts: new Roster(),
+    background: new Roster(),
     closed: false,
     report(code, message, context, error) {
       const details = { code, requestId: context?.id }
@@ -99,12 +100,12 @@ export function createRuntime(parts: RuntimeParts): Runtime {
       runtime.events.emit('problem', { code, message }, context)
     },
     detach(work) {
-      const finish = (): void => void runtime.background.delete(tracked)
+      const finish = (): void => runtime.background.remove(place)
       const tracked: Promise<void> = work.then(finish, (error: unknown) => {
         finish()
         runtime.report(error instanceof ScopelensError ? error.code : 'CALLBACK_FAILED', messageOf(error))
       })
-      runtime.background.add(tracked)
+      const place = runtime.background.add(tracked)
     },
   }
   return runtime

@@ -1,8 +1,10 @@
+import { runInFrame } from '../context/ambient.ts'
+import { type Place, Roster } from '../context/roster.ts'
 import type { UnitOfWork } from './unit-of-work.ts'
 
 /** Renews the locks of an agent's running requests, with one timer that runs only while there are any. */
 export class LeaseKeeper {
-  readonly #holders = new Set<UnitOfWork>()
+  readonly #holders = new Roster<UnitOfWork>()
   readonly #lease: number
   #timer: NodeJS.Timeout | undefined
 
@@ -10,13 +12,14 @@ export class LeaseKeeper {
     this.#lease = lease
   }
 
-  add(unit: UnitOfWork): void {
-    this.#holders.add(unit)
-    this.#timer ??= setInterval(() => this.#renew(), this.#lease / 3).unref()
+  add(unit: UnitOfWork): Place<UnitOfWork> {
+    // Outside the request's context, which the timer would otherwise keep alive.
+    this.#timer ??= runInFrame(undefined, () => setInterval(() => this.#renew(), this.#lease / 3).unref())
+    return this.#holders.add(unit)
   }
 
-  remove(unit: UnitOfWork): void {
-    this.#holders.delete(unit)
+  remove(place: Place<UnitOfWork> | undefined): void {
+    this.#holders.remove(place)
   }
 
   stop(): void {

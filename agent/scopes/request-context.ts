@@ -2,6 +2,7 @@ import { type Frame, runInFrame } from '../context/ambient.ts'
 import { ScopelensError } from '../context/errors.ts'
 import type { HttpRequest } from '../context/http-request.ts'
 import { serialId } from '../context/ids.ts'
+import type { Place } from '../context/roster.ts'
 import type { Runtime } from '../context/runtime.ts'
 import { Bag } from './bag.ts'
 import { endUnit } from './commit.ts'
@@ -47,6 +48,7 @@ export class RequestContext {
   error: unknown
   /** Logouts in flight. The response waits for them, and fails with them. */
   endings: Promise<void>[] | undefined
+  readonly #place: Place<RequestContext>
   readonly #started: number
   #id: string | undefined
   #requestBag: Bag | undefined
@@ -64,7 +66,7 @@ export class RequestContext {
     this.quiet = options.quiet ?? false
     this.unit = this.#addSessionUnit()
     this.#started = runtime.events.wants('request:ended') ? performance.now() : 0
-    runtime.contexts.add(this)
+    this.#place = runtime.contexts.add(this)
   }
 
   get id(): string {
@@ -205,7 +207,7 @@ export class RequestContext {
       events.emit('request:ended', { status: this.status, outcome: this.outcome, duration, error: this.error }, this)
     }
     this.phase = 'closed'
-    contexts.delete(this)
+    contexts.remove(this.#place)
   }
 
   #addSessionUnit(): UnitOfWork {

@@ -1,4 +1,5 @@
 import type { Credential } from '../context/credential.ts'
+import type { Place } from '../context/roster.ts'
 import { ROOT, type Store } from '../stores/store.ts'
 import { Bag, type BagScope } from './bag.ts'
 import type { RequestContext } from './request-context.ts'
@@ -47,6 +48,7 @@ export class UnitOfWork {
   committing: Promise<void> | undefined
   /** Whether the stored session has a record, loaded or not. */
   hasRecord: ((key: string) => boolean) | undefined
+  #lease: Place<UnitOfWork> | undefined
 
   constructor(context: RequestContext, options: UnitOptions) {
     this.context = context
@@ -102,7 +104,7 @@ export class UnitOfWork {
 
   hold(lock: string): void {
     this.held.set(lock, (this.held.get(lock) ?? 0) + 1)
-    this.context.runtime.leases.add(this)
+    this.#lease ??= this.context.runtime.leases.add(this)
   }
 
   /** Counts one section out of each lock, and gives the locks that nobody relies on any more. */
@@ -119,7 +121,10 @@ export class UnitOfWork {
     if (locks.length === 0) return
     const { events, leases } = this.context.runtime
     for (const lock of locks) this.held.delete(lock)
-    if (this.held.size === 0) leases.remove(this)
+    if (this.held.size === 0) {
+      leases.remove(this.#lease)
+      this.#lease = undefined
+    }
     events.emit('lock:released', { locks, sessionId: this.sessionId }, this.context)
   }
 
