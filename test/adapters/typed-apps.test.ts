@@ -4,10 +4,8 @@ import { join } from 'node:path'
 import { NestFactory } from '@nestjs/core'
 import { ExpressAdapter } from '@nestjs/platform-express'
 import { FastifyAdapter } from '@nestjs/platform-fastify'
-import { identity } from 'scopelens'
 import { mount } from 'scopelens/nest'
 import { afterAll, beforeAll, describe, expect, it, onTestFinished } from 'vitest'
-import { CHECK } from '../../agent/context/guard.ts'
 import { testAgent } from '../support/agent.ts'
 import { ensureBuilt, inProject } from '../support/built.ts'
 import { Client } from '../support/client.ts'
@@ -45,8 +43,7 @@ describe.each([
     const { store, control } = controlledStore()
     const authenticators = [({ user }: any) => ({ user: { id: user }, roles: [{ role: user }] })]
     const { agent } = testAgent({ store, security: { authenticators } })
-    const adminOnly = { [CHECK]: () => void identity.requireRole('admin') }
-    const app = await NestFactory.create(shopModule(agent, adminOnly), new Adapter() as any, { logger: false })
+    const app = await NestFactory.create(shopModule(agent), new Adapter() as any, { logger: false })
     await mount(app, agent)
     await app.setGlobalPrefix('api').listen(0, '127.0.0.1')
     onTestFinished(() => app.close())
@@ -69,14 +66,17 @@ describe.each([
     expect((await browser.post('/api/items', { cid: first.cid, sku: 'milk' })).body).toEqual(['tea', 'milk'])
   })
 
-  it('answers 401, 403 and 200 through a guard', async () => {
-    const { browser } = await shop()
-    expect(await browser.get('/api/admin')).toMatchObject({ status: 401, body: { code: 'NOT_LOGGED_IN' } })
-    await browser.post('/api/login', { user: 'clerk' })
-    expect(await browser.get('/api/admin')).toMatchObject({ status: 403, body: { code: 'ACCESS_DENIED' } })
-    await browser.post('/api/login', { user: 'admin' })
-    expect(await browser.get('/api/admin')).toMatchObject({ status: 200, body: 'admin' })
-  })
+  it.each(['admin', 'below', 'above', 'whole'])(
+    'answers 401, 403 and 200 through a guard or @secured (/%s)',
+    async (route) => {
+      const { browser } = await shop()
+      expect(await browser.get(`/api/${route}`)).toMatchObject({ status: 401, body: { code: 'NOT_LOGGED_IN' } })
+      await browser.post('/api/login', { user: 'clerk' })
+      expect(await browser.get(`/api/${route}`)).toMatchObject({ status: 403, body: { code: 'ACCESS_DENIED' } })
+      await browser.post('/api/login', { user: 'admin' })
+      expect(await browser.get(`/api/${route}`)).toMatchObject({ status: 200, body: 'admin' })
+    },
+  )
 
   it('keeps the status and code of a failed load and of a failed commit', async () => {
     const { browser, control } = await shop()
