@@ -23,7 +23,7 @@ async function runFaults(redisSettings: string[], names: Fault[], operations: nu
   const { finished } = await workload.start(SEED, 8, 3)
   const progress = () => {
     const goal = workload.answered + gap
-    return until(() => workload.answered >= goal)
+    return until(() => workload.answered >= goal, { timeout: TIME_LIMIT })
   }
   try {
     do {
@@ -37,6 +37,7 @@ async function runFaults(redisSettings: string[], names: Fault[], operations: nu
         const outcome = await FAULTS[name]({ fleet, workload, victim, other, place })
         faults[name] = { ...faults[name], [outcome]: (faults[name]?.[outcome] ?? 0) + 1 }
       }
+      if (LONG) console.log(`${workload.answered} of ${operations} operations answered`)
     } while (workload.answered < operations)
     await progress()
   } finally {

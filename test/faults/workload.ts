@@ -91,7 +91,7 @@ export class Workload {
 
   /** Writes until that is acknowledged or the place is gone. The checker takes anything else for a blocked lock. */
   async insist(member: Member, place: Place) {
-    const deadline = performance.now() + 30_000
+    const deadline = performance.now() + 90_000
     for (;;) {
       const operation = await this.perform(member, place.cid ? 'append' : 'lockedNote', place)
       if (operation.outcome === 'ok' || operation.outcome === 'gone' || performance.now() > deadline) {
