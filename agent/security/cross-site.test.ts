@@ -64,6 +64,11 @@ it('serves trusted origins and paths, and the same site when asked to', async ()
   expect([await send(stranger, 'POST', '/hook/paid'), await send(stranger, 'POST', '/hooked')]).toEqual([200, 403])
 })
 
+it('trusts no path that climbs out of a trusted one', async () => {
+  const { send } = await guest({ crossSite: { trustedPaths: ['/hook'] } })
+  expect(await send(foreign, 'POST', '/hook/..%2fpay')).toBe(403)
+})
+
 it('refuses a login from another site, though it has no cookie, and a request with only a remember-me cookie', async () => {
   const { visitor, handle } = await securedApp()
   const browser = visitor()

@@ -13,6 +13,9 @@ export interface CrossSiteOptions {
   sameSite?: 'refuse' | 'allow'
 }
 
+/** A router that decodes and resolves such a path would lead out from under a trusted one. */
+const CLIMBS = /(?:\.|%2e){2}/i
+
 /** Tells the state-changing requests that another origin's page made the browser send. */
 export class CrossSitePolicy {
   readonly #origins: ReadonlySet<string>
@@ -42,7 +45,7 @@ export class CrossSitePolicy {
     // Browsers send Sec-Fetch-Site only to HTTPS and localhost. A client with neither header is no browser.
     if (site === undefined && (origin === undefined || isOwn(origin, incoming.host, incoming.secure))) return false
     if (origin !== undefined && this.#origins.has(origin)) return false
-    return !this.#paths.some((pattern) => pattern.test(path))
+    return CLIMBS.test(path) || !this.#paths.some((pattern) => pattern.test(path))
   }
 }
 

@@ -6,6 +6,8 @@ import { checkOptionNames } from '../context/options.ts'
 import type { Runtime } from '../context/runtime.ts'
 import type { RequestContext } from '../scopes/request-context.ts'
 import { type CrossSiteOptions, CrossSitePolicy, crossSiteRefusal, listOption } from './cross-site.ts'
+// Brings the events' types to those who import only the main entry.
+import './events.ts'
 import { type Identify, installAdoption } from './login/adoption.ts'
 import { type Authenticator, INSTALL, type NamedAuthenticator } from './login/authenticator.ts'
 import type { Resolver } from './permissions/resolver.ts'
