@@ -4,7 +4,7 @@ import { fork } from 'node:child_process'
 import { once } from 'node:events'
 import { cpus, loadavg } from 'node:os'
 import { setTimeout as sleep } from 'node:timers/promises'
-import type { Browser, Frame, Page } from 'puppeteer-core'
+import type { CDPSession, Frame, Page } from 'puppeteer-core'
 import { launchChromium, openPanel } from '../test/support/chromium.ts'
 import { card, PanelDriver } from '../test/support/panel-driver.ts'
 import { until } from '../test/support/until.ts'
@@ -76,9 +76,19 @@ function timeToSwitch(frame: Frame, view: string, grid: string): Promise<number>
   )
 }
 
-async function heapOverTime(browser: Browser, steps: number): Promise<string[]> {
-  const target = await browser.waitForTarget((each) => each.url().endsWith('/panel.html'))
-  const client = await target.createCDPSession()
+/** The share of a core that the panel's main thread uses. Unlike the times, it hardly depends on what else runs. */
+async function showBusy(where: string, client: CDPSession): Promise<void> {
+  const busy = async (): Promise<number> =>
+    (await client.send('Performance.getMetrics')).metrics.find(({ name }) => name === 'TaskDuration')?.value ?? 0
+  await client.send('Performance.enable', { timeDomain: 'threadTicks' })
+  const [before, start] = [await busy(), performance.now()]
+  await sleep(5000)
+  const share = (((await busy()) - before) * 1000) / (performance.now() - start)
+  await client.send('Performance.disable')
+  console.log(`Main thread, ${where}: ${(share * 100).toFixed(1)}% of a core`)
+}
+
+async function heapOverTime(client: CDPSession, steps: number): Promise<string[]> {
   const sizes: string[] = []
   while (sizes.length < steps) {
     await sleep(15_000)
@@ -101,11 +111,15 @@ try {
   await panel.submit('Pairing token', token)
   await panel.sees('stamp', card('mine'))
 
+  const client = await (await browser.waitForTarget((each) => each.url().endsWith('/panel.html'))).createCDPSession()
+
+  await showBusy('on this tab', client)
   show('Opens on this tab', await sample(5, () => timeToOpen(frame, card('mine'))))
   show('A change shows, on this tab', await sample(40, () => timeToShow(frame, page)))
   await panel.click('All sessions')
   show('Opens on all sessions', await sample(5, () => timeToOpen(frame, '.grid-row')))
   await panel.sees('stamp', card('mine'))
+  await showBusy('on all sessions', client)
   show('A change shows, on all sessions', await sample(40, () => timeToShow(frame, page)))
 
   const switches: number[] = []
@@ -121,7 +135,8 @@ try {
   }
   show('Another view shows, on all sessions', switches)
   show('Between frames, in the timeline of all sessions', await frameGaps(frame, 10))
-  console.log(`Heap there, every 15 s: ${(await heapOverTime(browser, 6)).join(', ')} MiB`)
+  await showBusy('there', client)
+  console.log(`Heap there, every 15 s: ${(await heapOverTime(client, 6)).join(', ')} MiB`)
 
   load.send('report')
   const { sessions, events, seconds } = await nextReport()

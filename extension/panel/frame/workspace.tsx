@@ -27,11 +27,12 @@ import { TopBar } from './top-bar.tsx'
 function Who({ tree }: { tree: Answer<SessionTree> }): VNode {
   const inspection = useInspection()
   const identity = tree.value?.identity
+  const isKnown = tree.value !== undefined || inspection.session.value === undefined
   return (
     <button type="button" class="quiet who" title="Show the identity" onClick={() => goTo(inspection, 'Identity', {})}>
       <Icon name="user" />
       <span class="clip">
-        {identity ? displayName(identity) : 'Not logged in'}
+        {identity ? displayName(identity) : isKnown ? 'Not logged in' : 'Identity unknown'}
         {identity && identity.roles.length > 0 && (
           <span class="muted"> · {[...new Set(identity.roles.map(({ role }) => role))].join(', ')}</span>
         )}
@@ -67,7 +68,6 @@ export function Workspace({ agents, info }: { agents: Agents; info: AgentInfo })
   const inspection = useInspection()
   const link = agents.file.value ? undefined : agents.current.value?.link
   const session = inspection.session.value
-  const sessions = inspection.sessions.value
   const paused = inspection.paused.value
   const tree = useQuery('session', session ? { session } : undefined, {
     staleOn: (changes) => changes.sessions.includes(session ?? ''),
@@ -82,7 +82,6 @@ export function Workspace({ agents, info }: { agents: Agents; info: AgentInfo })
   useLayoutEffect(() => {
     if (latest) inspection.picked.value = latest.id
   }, [latest?.id])
-  useLayoutEffect(() => inspection.source.watch(sessions), [String(sessions), inspection.epoch.value])
   useEffect(() => {
     const timer = link && setInterval(() => inspection.tick(), 1000)
     addEventListener('keydown', focusSearch, true)

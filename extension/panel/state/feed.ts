@@ -44,21 +44,26 @@ export class Feed<Kind extends Entry['kind']> {
 
   /** Loads the newest page and follows the agent, until the returned function is called. */
   start(): () => void {
-    const { search, withTab } = this.#filter
+    const { kinds, sessions, search, withTab } = this.#filter
     const { trail } = this.#inspection
     // What was missed in a pause or an outage would otherwise be a silent gap.
     this.#entries.clear()
     this.#isLoaded = false
     if (withTab && !search) this.#add(trail.loose)
+    // Nobody reads a flood at more than a few screens a second.
+    const rest = sessions === 'all' ? 200 : 50
     // The agent does the searching, so a search asks again where other feeds take what is pushed.
-    const refresher = search ? throttle(() => this.#load(false), 500) : throttle(() => this.#publish(), 60)
+    const refresher = search ? throttle(() => this.#load(false), 500) : throttle(() => this.#publish(), rest)
     const unsubscribe = this.#inspection.onChanges(({ entries }) => {
       const matching = entries.filter((entry) => this.#isOfKind(entry) && this.#isInReach(entry))
       if (!search) this.#add(matching)
       if (matching.length > 0) refresher.request()
     })
+    // Problems are pushed whatever is watched.
+    const release = this.#inspection.want(kinds.every((kind) => kind === 'problem') ? [] : sessions)
     void this.#load(false)
     return () => {
+      release()
       refresher.stop()
       unsubscribe()
     }

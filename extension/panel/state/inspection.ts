@@ -38,6 +38,7 @@ export class Inspection {
   readonly now = signal(Date.now())
   readonly #name: string
   readonly #listeners = new Set<(changes: Changes) => void>()
+  readonly #wanted: (readonly string[] | 'all')[] = []
   #unresolved: Sighting[] = []
   #skew = 0
 
@@ -72,6 +73,7 @@ export class Inspection {
       // Entries are numbered afresh by each start of the agent.
       if (update.info.instance !== this.info.peek()?.instance) this.trail.loose = []
       this.info.value = update.info
+      this.#watch()
     }
     if (this.paused.peek()) return
     if (update.type === 'snapshot') this.#refresh()
@@ -81,6 +83,16 @@ export class Inspection {
   onChanges(listener: (changes: Changes) => void): () => void {
     this.#listeners.add(listener)
     return () => this.#listeners.delete(listener)
+  }
+
+  /** Has the agent push these sessions' history, until the returned function is called. It pushes no other. */
+  want(sessions: readonly string[] | 'all'): () => void {
+    this.#wanted.push(sessions)
+    this.#watch()
+    return () => {
+      this.#wanted.splice(this.#wanted.indexOf(sessions), 1)
+      this.#watch()
+    }
   }
 
   tick(): void {
@@ -130,7 +142,10 @@ export class Inspection {
     if (this.pending.peek().some(isThis)) return
     mark(false)
     try {
-      await this.source.command(name, args, () => mark(true))
+      await this.source.command(name, args, () => {
+        mark(true)
+        notify('A request holds the lock. The action is waiting its turn…', 'warn')
+      })
       notify(done)
     } catch (error) {
       const unknown = 'The agent is not connected, so the action may not have run. Check when it is back.'
@@ -139,6 +154,10 @@ export class Inspection {
     this.pending.value = others()
     // Whoever acts wants to see the effect.
     if (this.paused.peek()) this.setPaused(false)
+  }
+
+  #watch(): void {
+    this.source.watch(this.#wanted.includes('all') ? 'all' : [...new Set(this.#wanted.flat())])
   }
 
   #announce(changes: Changes): void {

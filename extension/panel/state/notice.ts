@@ -2,7 +2,7 @@ import { signal } from '@preact/signals'
 
 export interface Notice {
   readonly text: string
-  readonly tone: 'good' | 'bad'
+  readonly tone: 'good' | 'warn' | 'bad'
 }
 
 /** The outcome of the reader's last action. */
@@ -10,7 +10,7 @@ export const notice = signal<Notice | undefined>(undefined)
 
 let timer: ReturnType<typeof setTimeout> | undefined
 
-/** Good news goes away by itself; bad news stays until it is dismissed. */
+/** Good news goes away by itself; the rest stays until it is dismissed or replaced. */
 export function notify(text: string, tone: Notice['tone'] = 'good'): void {
   clearTimeout(timer)
   notice.value = { text, tone }

@@ -29,7 +29,6 @@ export function ValueTree({ bean, depth = 2, live = false, aside }: ValueTreePro
   const [counts, setCounts] = useState<Record<string, number>>({})
   const [editing, setEditing] = useState<{ at: string; node: ValueNode }>()
   const canEdit = live && inspection.can('edit')
-  const isWaiting = inspection.pending.value.some(({ target, waiting }) => target === bean.ref && waiting)
 
   function childrenOf(node: ValueNode, path: string[]): TreeNode[] {
     const at = JSON.stringify(path)
@@ -93,7 +92,6 @@ export function ValueTree({ bean, depth = 2, live = false, aside }: ValueTreePro
     <div class="bean">
       <Tree class="values" label={bean.name} name={bean.ref} nodes={[treeNode(bean.value, bean.name, [])]} />
       {aside && <div class="bean-aside">{aside}</div>}
-      {isWaiting && <p class="warn">The edit is waiting for the lock…</p>}
     </div>
   )
 }
