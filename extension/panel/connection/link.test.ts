@@ -1,27 +1,14 @@
 import { identity } from 'scopelens'
-import { beforeEach, expect, it, onTestFinished, vi } from 'vitest'
-import { WebSocket } from 'ws'
+import { expect, it, onTestFinished, vi } from 'vitest'
 import { freePort } from '../../../test/support/free-port.ts'
 import { panelApp } from '../../../test/support/panel-app.ts'
+import { memoryVault, TaskWebSocket } from '../../../test/support/panel-host.ts'
 import { Feed } from '../state/feed.ts'
 import { Inspection } from '../state/inspection.ts'
 import { Link } from './link.ts'
 import { Pairings } from './pairings.ts'
 
-// Node 20 has no WebSocket of its own. This one delivers each message in a task of its own, as a browser does.
-vi.stubGlobal(
-  'WebSocket',
-  class extends WebSocket {
-    constructor(url: string) {
-      super(url, { allowSynchronousEvents: false })
-    }
-  },
-)
-
-let stored: Map<string, unknown>
-beforeEach(() => {
-  stored = new Map()
-})
+vi.stubGlobal('WebSocket', TaskWebSocket)
 
 async function startApp(inspector = {}) {
   const app = await panelApp({ inspector })
@@ -30,21 +17,17 @@ async function startApp(inspector = {}) {
 }
 
 function linkTo(address: string) {
-  const vault = {
-    get: async (key) => stored.get(key),
-    set: async (key, value) => void stored.set(key, value),
-    remove: async (key) => void stored.delete(key),
-  }
+  const vault = memoryVault()
   const link = new Link(address, new Pairings(vault), (update) => inspection.receive(update))
   const inspection = new Inspection(address, link, false)
   onTestFinished(() => link.stop())
   const reaches = (state: string) => expect.poll(() => link.state.value).toBe(state)
-  return { link, inspection, reaches }
+  return { link, inspection, reaches, stored: vault.stored }
 }
 
 it('stores a token only once it has worked', async () => {
   const { inspector } = await startApp()
-  const { link, reaches } = linkTo(inspector.url)
+  const { link, reaches, stored } = linkTo(inspector.url)
   await link.start('wrong')
   await reaches('wrong-token')
   expect(stored.size).toBe(0)

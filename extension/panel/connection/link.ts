@@ -58,11 +58,12 @@ export class Link implements Source {
     let refusal: Refusal = 'unpaired'
     // Any page can name any address: one that is neither local nor paired is not dialled until the user gives a token.
     for (const token of tokens.length === 0 && isLoopback(this.address) ? [undefined] : tokens) {
+      if (turn !== this.#turn) return
       // The constructor throws for an address that the browser blocks.
       const outcome = await handshake(this.address, token).catch((): Refusal => 'down')
       if (typeof outcome !== 'string') return turn === this.#turn ? this.#adopt(outcome, token) : outcome.close()
       refusal = outcome
-      if (refusal !== 'wrong-token' || turn !== this.#turn) break
+      if (refusal !== 'wrong-token') break
     }
     if (turn === this.#turn) this.#fail(refusal)
   }

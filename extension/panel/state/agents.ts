@@ -22,6 +22,7 @@ export interface OpenFile {
 
 /** A page can name any number of addresses. */
 const maxAgents = 12
+const siblingDelay = 250
 
 /** The agents that the page talks to, of which one is connected and on show; or a file in their place. */
 export class Agents {
@@ -117,7 +118,10 @@ export class Agents {
     const isPage = sighting.kind !== 'other'
     // A page load may follow a restart with another token, or a pairing made in another window.
     const isWorthRetrying = isPage && current === agent && state !== 'live' && state !== 'connecting'
-    const takesOver = current !== agent && (current === known || (isPage && agent !== this.#pageAgent))
+    // The processes of one app each name their own inspector, and share their history a moment later.
+    const isSibling = state === 'live' && current?.origin === origin && current !== agent
+    if (isSibling) setTimeout(() => void current.inspection.sight(sighting), siblingDelay)
+    const takesOver = current !== agent && (current === known || (isPage && agent !== this.#pageAgent && !isSibling))
     if (!current || hasMoved || isWorthRetrying || takesOver) this.select(agent)
     if (isPage) this.#pageAgent = agent
     void agent.inspection.sight(sighting)
