@@ -184,6 +184,19 @@ describe('changes', () => {
     ])
   })
 
+  it('of a slow first request wait for the session that it starts', async () => {
+    const { browser, panel } = await inspectedApp()
+    const gate = latch()
+    const slow = browser().run(() => {
+      conversation.begin()
+      return gate.opened
+    })
+    await panel.entry(({ outcome }) => outcome === 'running')
+    gate.open()
+    const { session } = (await panel.detailOf(await slow)).summary
+    expect(await panel.entry(({ key }) => key?.startsWith('c:'))).toMatchObject({ event: 'begun', session })
+  })
+
   it('can be narrowed to one session, while the history keeps the rest', async () => {
     const { tab, cid, panel, session, browser } = await started()
     panel.send({ type: 'watch', all: false, sessions: [session] })

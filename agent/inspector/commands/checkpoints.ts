@@ -95,7 +95,8 @@ function beginAgain(context: RequestContext, key: string, { meta, timeout, paren
 
 function fill(context: RequestContext, bag: Bag, { entries }: Saved): void {
   for (const name of bag.entries.keys()) if (!entries.has(name)) bag.drop(name, 'restarted')
-  for (const [name, data] of entries) {
+  // Internal beans first: the app's may refer to what they hold, such as entities.
+  for (const [name, data] of [...entries].sort(([a], [b]) => Number(isInternal(b)) - Number(isInternal(a)))) {
     const definition = context.runtime.beans.find(name)
     if (definition === undefined) {
       const message = `This process does not define bean "${name}". Restore the checkpoint from one that does.`

@@ -61,12 +61,12 @@ export class Journal {
     if (trace?.hasRoomFor(entry)) {
       trace.within.push(entry)
       entry.session ??= trace.session
-      if (entry.session === undefined) {
+      if (entry.session !== undefined) this.release(trace)
+      else if (entry.kind !== 'problem') {
         trace.deferred ??= []
         trace.deferred.push(entry)
         return
       }
-      this.release(trace)
     }
     this.keep({ entry, bytes: weigh(entry) })
   }
@@ -122,10 +122,11 @@ export class Journal {
     const threshold = performance.now() - SLOW_MILLIS
     for (const trace of this.traces.values()) {
       if (trace.started > threshold) return true
+      // A stream that has started without a session will not get one.
+      if (trace.context.phase !== 'running' && !trace.context.hasPendingWork) this.release(trace)
       const state = trace.waitingSince === undefined ? 'running' : 'waiting'
       if (trace.announced === state) continue
       trace.announced = state
-      this.release(trace)
       this.keep(trace.record(true))
     }
     return false

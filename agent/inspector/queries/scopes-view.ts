@@ -29,7 +29,7 @@ export async function scopesView(inspection: Inspection, args: QueryArgs<'scopes
   for (const { scope, bean } of request?.beans ?? []) add(scope === 'request' ? scope : `transient ${scope}`, bean)
   const definitions = beans.all().filter(({ name }) => !isInternal(name))
   const custom = new Map(
-    definitions.flatMap(({ scope }) => (typeof scope === 'string' ? [] : [[scope.name, scope.space]])),
+    beans.all().flatMap(({ scope }) => (typeof scope === 'string' ? [] : [[scope.name, scope.space]])),
   )
   return {
     scopes: [...SCOPE_NAMES.map((name) => ({ name })), ...Array.from(custom, ([name, space]) => ({ name, space }))],
