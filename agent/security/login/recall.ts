@@ -1,6 +1,7 @@
 import type { Credential } from '../../context/credential.ts'
 import type { HttpRequest } from '../../context/http-request.ts'
 import { digest } from '../../context/ids.ts'
+import { setYieldingCookie } from '../../context/login-cookie.ts'
 import type { Runtime } from '../../context/runtime.ts'
 import { sendPlan } from '../../scopes/commit.ts'
 import { type CommitPlan, planCommit } from '../../scopes/commit-plan.ts'
@@ -74,18 +75,9 @@ async function redeem(context: RequestContext, http: HttpRequest, token: string,
     forgetSubject(context)
     await context.endSession('logout', true)
   }
-  issueYielding(context, http)
-}
-
-/**
- * Sets the session's cookie the way that a guest's is set (see http/session-cookie.ts), without the `.login` copy.
- * This response may be slow, and must then not displace a login that the user has made meanwhile.
- */
-function issueYielding({ unit, runtime }: RequestContext, http: HttpRequest): void {
-  if (unit.issued === undefined) return
-  const { name, maxAge } = runtime.cookie
-  const outlived = http.cookie(`${name}.login`)
-  http.setCookie(name, unit.issued.value + (outlived ? `.${digest(outlived).slice(0, 8)}` : ''), maxAge)
+  const { unit } = context
+  // This response may be slow, and must then not displace a login that the user has made meanwhile.
+  if (unit.issued !== undefined) setYieldingCookie(runtime, http, unit.issued.value)
   unit.issued = undefined
 }
 
