@@ -18,6 +18,9 @@ export function driverOf(orm: Orm, caller: string): AbstractSqlDriver {
 /** Any number, the same in every process. */
 const DDL_LOCK = 7_339_001
 
+/** The app's transactions that have made a table, which they may yet roll back. */
+const madeIn = new WeakSet<Knex>()
+
 /** Tables that belong to this package. They are made when they are missing, and used in the current transaction. */
 export class OwnTables {
   readonly driver: AbstractSqlDriver
@@ -38,8 +41,8 @@ export class OwnTables {
     if (this.#ready) return
     const handle = this.#branch()?.handle
     const found = await this.#create(handle ?? this.knex)
-    // What the app's transaction has made may yet be rolled back.
-    this.#ready = found || handle === undefined
+    if (handle !== undefined && !found) madeIn.add(handle)
+    this.#ready = handle === undefined || !madeIn.has(handle)
   }
 
   /** Looks for the tables again next time, as a schema update may have dropped them. */

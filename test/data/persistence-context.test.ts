@@ -256,6 +256,24 @@ onEachDatabase('the persistence context', (db) => {
     expect(await db.sql('select * from order_tags')).toHaveLength(3)
   })
 
+  it.each(['joined', 'select-in'])(
+    'keeps many-to-many changes when a %s query loads the rows around them',
+    async (strategy: any) => {
+      await db.sql(`insert into "order" (note) values ('other')`)
+      await db.sql('insert into order_tags (order_id, tag_id) values (2, 3)')
+      const { page } = await dataApp(db)
+      await page(open('tags'))
+      await page(async () => editor.order.tags.set([editor.order.tags[1], await entityManager.findOne(Tag, 3)]))
+      await page(async () => {
+        await entityManager.findOne(Order, 2, { populate: ['tags'], strategy })
+        await entityManager.find(Tag, {}, { populate: ['orders'], strategy })
+      })
+      await page(() => save())
+      const links = await db.sql('select order_id, tag_id from order_tags order by 1, 2')
+      expect(links.map((row) => `${row.order_id}-${row.tag_id}`)).toEqual(['1-2', '1-3', '2-3'])
+    },
+  )
+
   it('shares its context with a nested conversation, and not with an isolated one', async () => {
     const { page, tab } = await dataApp(db)
     await page(open())

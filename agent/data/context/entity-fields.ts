@@ -1,5 +1,4 @@
 import {
-  EntityHelper,
   type EntityMetadata,
   type EntityProperty,
   helper,
@@ -89,7 +88,6 @@ export function applyFields<Link>(
     if (converted === undefined || !prop?.customType) return copyData(fields.values[name])
     return prop.customType.convertToJSValue(converted, database.platform, { force: true })
   }
-  if (!meta.embeddable) EntityHelper.ensurePropagation(target)
   for (const prop of mappedProps(meta)) {
     const value = valueFor(prop.name, prop)
     if (prop.ref && prop.kind === ReferenceKind.SCALAR) {

@@ -1,4 +1,4 @@
-import { type EntityMetadata, helper, Reference, Utils } from '@mikro-orm/core'
+import { EntityHelper, type EntityMetadata, helper, Reference, Utils } from '@mikro-orm/core'
 import {
   applyCollections,
   type CollectionState,
@@ -7,6 +7,7 @@ import {
   isEdited,
 } from './entity-collections.ts'
 import { applyFields, captureFields, copyData, type Fields, isToMany, type Values } from './entity-fields.ts'
+import { shieldCollections } from './shield-collections.ts'
 import type { Workspace } from './workspace.ts'
 
 /** All that the ORM knows of one entity. It serves both to store a conversation and to undo a transaction. */
@@ -98,6 +99,8 @@ export function applyEntities<Link>(
   workspace: Workspace,
   resolve: (link: Link) => object,
 ): void {
+  // On its first use this assigns each relation again, which reaches the other side.
+  for (const entity of states.keys()) EntityHelper.ensurePropagation(entity)
   for (const [entity, state] of states) {
     const wrapped = helper(entity)
     wrapped.__em = workspace.em
@@ -108,6 +111,7 @@ export function applyEntities<Link>(
     Object.assign(wrapped, { __schema: state.schema, __pk: state.key, __identifier: undefined })
     applyFields(entity, metaOf(entity), state, workspace.database, resolve)
     applyCollections(entity, state.collections, resolve)
+    shieldCollections(entity)
   }
   // Keys and snapshots read related entities, so all fields come first.
   for (const [entity, state] of states) manage(entity, state, workspace)

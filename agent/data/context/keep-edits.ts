@@ -9,7 +9,8 @@ import {
 } from '@mikro-orm/core'
 import { addedTo, collectionsOf, isEdited } from './entity-collections.ts'
 import type { Values } from './entity-fields.ts'
-import { hasRow, isPending } from './entity-state.ts'
+import { changedValues, hasRow, isPending, metaOf } from './entity-state.ts'
+import { isUnlinked, shieldCollections } from './shield-collections.ts'
 import type { Workspace } from './workspace.ts'
 
 /** The factory's own lookup, which its declaration hides. */
@@ -32,10 +33,15 @@ export function keepEditsOnLoad(workspace: Workspace, onLoad: (entity: object, r
     if (known === undefined || !helper(known).__initialized) {
       const edits = known && helper(known).__touched ? assignedTo(known, meta) : undefined
       const entity = Object.assign(create(type, data, options), edits)
+      shieldCollections(entity)
       onLoad(entity, options.refresh ?? false)
       return entity
     }
     const rest = { ...data }
+    // The ORM compares by key, so it takes a relation to an unsaved entity for unchanged.
+    for (const name of Object.keys(changedValues(known, workspace) ?? {})) {
+      if (meta.properties[name]?.targetMeta && !meta.properties[name].primary) delete rest[name]
+    }
     const restore = rememberEdits([known], workspace)
     for (const [name, collection] of collectionsOf(known)) {
       const rows = data[name]
@@ -50,6 +56,7 @@ export function keepEditsOnLoad(workspace: Workspace, onLoad: (entity: object, r
       rest,
       options.refresh && isPending(known, workspace) ? { ...options, refresh: false } : options,
     )
+    shieldCollections(entity)
     restore()
     return entity
   }
@@ -58,10 +65,21 @@ export function keepEditsOnLoad(workspace: Workspace, onLoad: (entity: object, r
   const loader = workspace.em.getEntityLoader()
   const populate = loader.populate.bind(loader)
   loader.populate = async (type, entities, hints, options) => {
-    const restore = Array.isArray(hints) && hints.length === 0 ? undefined : rememberEdits(entities, workspace)
+    if (Array.isArray(hints) && hints.length === 0) return await populate(type, entities, hints, options)
+    const restore = rememberEdits(entities, workspace)
+    const links = entities.flatMap(unsavedLinksOf)
     await populate(type, entities, hints, options)
-    restore?.()
+    restore()
+    for (const [entity, name, value] of links) if (Reflect.get(entity, name) !== value) Reflect.set(entity, name, value)
   }
+}
+
+/** The loader empties a relation whose row it does not find. */
+function unsavedLinksOf(entity: object): [object, string, unknown][] {
+  return (Utils.isEntity(entity) ? metaOf(entity).relations : []).flatMap(({ name }): [object, string, unknown][] => {
+    const value: unknown = Reflect.get(entity, name)
+    return Utils.isEntity<object>(value, true) && !hasRow(value) ? [[entity, name, value]] : []
+  })
 }
 
 /** What the app set on a reference before its row was loaded. */
@@ -73,7 +91,7 @@ function assignedTo(reference: object, meta: EntityMetadata): Values {
 /** Whether the app has removed the item, or moved it to another owner. */
 function hasLeft(item: object | undefined, collection: Collection<object>, { em }: Workspace): boolean {
   if (item === undefined) return false
-  if (em.getUnitOfWork().getRemoveStack().has(item)) return true
+  if (em.getUnitOfWork().getRemoveStack().has(item) || isUnlinked(item, collection)) return true
   const { mappedBy, pivotTable } = collection.property
   const owner: unknown = mappedBy && !pivotTable ? Reference.unwrapReference(Reflect.get(item, mappedBy)) : undefined
   return owner === null || (Utils.isEntity(owner) && owner !== collection.owner)

@@ -77,6 +77,12 @@ export class PersistenceContext {
     return handle
   }
 
+  /** Lets beans that hold one handle reach the entity of another. */
+  alias(handle: string, to: string): void {
+    const entity = this.#entities.get(to)
+    if (entity !== undefined) this.#entities.set(handle, entity)
+  }
+
   /** Keeps the entity for as long as a bean of this bag refers to it. Gives its handle. */
   hold(entity: object, bag: Bag): string {
     const own = this.#canonical(entity)

@@ -74,5 +74,10 @@ function guardConnection(connection: AbstractSqlConnection, database: Database):
       }
     }
   }
-  return Object.assign(Object.create(connection), { execute })
+  // A fork of the entity manager would begin a transaction of its own to flush in.
+  const transactional: AbstractSqlConnection['transactional'] = (work, options) => {
+    const handle = openTransaction()?.branches.get(database)?.handle
+    return handle === undefined ? connection.transactional(work, options) : work(handle)
+  }
+  return Object.assign(Object.create(connection), { execute, transactional })
 }

@@ -1,5 +1,6 @@
 import { OptimisticLockError } from '@mikro-orm/core'
 import { ScopelensError } from '../../context/errors.ts'
+import { forgetUndoneLinks, shieldCollections } from '../context/shield-collections.ts'
 import type { Workspace } from '../context/workspace.ts'
 import { transactional } from '../transactional.ts'
 import { openTransaction, transactionRequired } from './transaction.ts'
@@ -29,6 +30,7 @@ export function guardManager(workspace: Workspace): void {
       if (transaction === undefined || branch?.workspace !== workspace) throw transactionRequired('flush()')
       try {
         branch.checkpoint.noteNew()
+        for (const entity of workspace.entities()) forgetUndoneLinks(entity)
         await flush()
       } catch (cause) {
         const error = cause instanceof OptimisticLockError ? entityConflict(cause.getEntity(), cause) : cause
@@ -49,6 +51,10 @@ export function guardManager(workspace: Workspace): void {
     onFlush: () => checkVersions(workspace),
     beforeCreate: ({ entity }) => database.audit?.stamp(entity, em, true),
     beforeUpdate: ({ entity }) => database.audit?.stamp(entity, em, false),
-    afterCreate: ({ entity }) => void openTransaction()?.inserted.push(entity),
+    afterCreate({ entity }) {
+      shieldCollections(entity)
+      openTransaction()?.inserted.push(entity)
+    },
+    afterUpdate: ({ entity }) => void openTransaction()?.updated.push(entity),
   })
 }

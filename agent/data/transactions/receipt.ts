@@ -5,9 +5,11 @@ import type { Bag } from '../../scopes/bag.ts'
 import type { RequestContext } from '../../scopes/request-context.ts'
 import { Slot } from '../../scopes/slot.ts'
 import { contextSlotIn } from '../context/context-bean.ts'
+import { collectionsOf } from '../context/entity-collections.ts'
 import { metaOf } from '../context/entity-state.ts'
 import type { PersistenceContext } from '../context/persistence-context.ts'
 import { CONTEXT_BEAN } from '../context/stored-context.ts'
+import type { Transaction } from './transaction.ts'
 
 /** What a transaction did to its conversation: enough to do it again without the database. It is stored as JSON. */
 export interface Receipt {
@@ -20,6 +22,10 @@ export interface Receipt {
   readonly kept: [string, string][]
   /** The types of the inserted entities that the stored conversation had never heard of. */
   readonly inserted: string[]
+  /** What it added to collections that were not loaded: the owner's handle, the property and the items' handles. */
+  readonly added: [string, string, string[]][]
+  /** The persistence context that the store had, against which later edits show. */
+  readonly base: string | undefined
   /** The encoded persistence context afterwards. Absent when it was too large. */
   context?: string
   /** The rest is absent when it cannot be stored, and then there is no replay. */
@@ -31,6 +37,9 @@ export interface Receipt {
     readonly ended: number
   }
 }
+
+/** How many rows that a transaction loaded and updated for itself it notes whole. The rest have just their version. */
+const MAX_UPDATED = 100
 
 /** The current conversation, and those above it. */
 function chainOf(bag: Bag | undefined): Bag[] {
@@ -85,7 +94,7 @@ export class Submission {
   }
 
   /** Call it after the flush. */
-  receiptFor(result: unknown, inserted: readonly object[]): Receipt {
+  receiptFor(result: unknown, { inserted, updated }: Transaction): Receipt {
     const context = this.#context
     const stored = this.#slot.entry?.data ?? ''
     const unheard = inserted.filter((entity) => !stored.includes(context.handleOf(entity)))
@@ -93,14 +102,16 @@ export class Submission {
       format: 1,
       submission: this.id,
       turn: this.turn,
+      base: this.#slot.entry?.data,
       kept: this.#kept.map((entity) => [context.handleOf(entity), metaOf(entity).className]),
+      added: this.#kept.flatMap((entity) => this.#addedTo(entity)),
       inserted: [...new Set(unheard.map((entity) => metaOf(entity).className))],
     }
     const { held } = context
     const encodeWith = (outcome: () => Receipt['outcome']): boolean => {
       // The receipt needs more entities than the conversation will go on to keep.
       context.held = new Map([...held].map(([bag, entities]) => [bag, new Set(entities)]))
-      for (const entity of this.#kept) context.hold(entity, this.#slot.bag)
+      for (const entity of [...this.#kept, ...updated.slice(0, MAX_UPDATED)]) context.hold(entity, this.#slot.bag)
       const own = outcome()
       Object.assign(receipt, { context: this.#slot.encode(), outcome: own })
       return true
@@ -137,6 +148,15 @@ export class Submission {
       const index = unmatched.findIndex((entity) => metaOf(entity).className === type)
       if (index >= 0) context.bind(unmatched.splice(index, 1)[0] as object, handle)
     }
+  }
+
+  #addedTo(entity: object): Receipt['added'] {
+    const context = this.#context
+    return collectionsOf(entity).flatMap(([name, collection]): Receipt['added'] => {
+      const items = collection.isInitialized() ? [] : collection.getItems(false)
+      const handles = items.filter((item) => this.#kept.includes(item)).map((item) => context.handleOf(item))
+      return handles.length === 0 ? [] : [[context.handleOf(entity), name, handles]]
+    })
   }
 
   #outcome(value: unknown): Receipt['outcome'] {

@@ -1,12 +1,11 @@
-import { helper } from '@mikro-orm/core'
 import { ScopelensError } from '../../context/errors.ts'
 import { digest } from '../../context/ids.ts'
 import type { Bag } from '../../scopes/bag.ts'
 import type { RequestContext } from '../../scopes/request-context.ts'
+import { defineBean } from '../../scopes/scoped.ts'
 import { contextSlotIn, mayStore } from '../context/context-bean.ts'
 import { metaOf } from '../context/entity-state.ts'
-import { ownerOf, type PersistenceContext } from '../context/persistence-context.ts'
-import { HANDLES, type StoredEntity } from '../context/stored-context.ts'
+import { ownerOf } from '../context/persistence-context.ts'
 import type { Database } from '../database.ts'
 import { catchUp } from './catch-up.ts'
 import { type Receipt, Submission } from './receipt.ts'
@@ -18,6 +17,14 @@ declare module '../../scopes/record-keys.ts' {
     readonly saves?: number
   }
 }
+
+/** Runs its steps when the request closes, and it is known whether the store has caught up. */
+const afterwards = defineBean('$receipts', () => ({ steps: [] as (() => void)[] }), {
+  scope: 'request',
+  onDestroy({ steps }) {
+    for (const step of steps) step()
+  },
+})
 
 /**
  * The database and the state store commit one after the other. Each transaction leaves a numbered receipt in the
@@ -66,25 +73,28 @@ export class Resubmission {
       if (own.length > 0) this.#toTidy.add(database)
       rows.push(...own)
     }
+    const missed: Receipt[] = []
+    let repeated = false
     for (const { ordinal, body } of rows.sort((a, b) => a.ordinal - b.ordinal)) {
       const receipt: Receipt = JSON.parse(body)
-      if (receipt.submission === this.#submission.id && receipt.turn > this.#submission.turn) {
-        // This call only read, the first time. The one that wrote is still to come.
-        this.#awaited = true
-        break
-      }
-      const replayed = receipt.format === 1 ? this.#submission.replay(receipt) : undefined
-      if (replayed === undefined && receipt.format === 1) this.#catchUp(receipt)
+      const same = receipt.submission === this.#submission.id
+      // This call only read, the first time. The one that wrote is still to come.
+      this.#awaited = same && receipt.turn > this.#submission.turn
+      if (this.#awaited) break
       this.#count(ordinal + 1)
+      const replayed = receipt.format === 1 ? this.#submission.replay(receipt) : undefined
       if (replayed !== undefined) return replayed
-      if (receipt.format !== 1 || receipt.submission === this.#submission.id || receipt.context === undefined) {
-        this.#transaction.context.doubt = []
-        this.#rebase()
-        throw alreadySaved()
-      }
+      if (receipt.format === 1) missed.push(receipt)
+      repeated ||= same || receipt.format !== 1 || receipt.context === undefined
     }
-    if (rows.length > 0) this.#rebase()
-    return undefined
+    if (missed.length > 0) {
+      catchUp(contextSlotIn(this.#bag, this.#request), missed)
+      // A rollback must not take the conversation back to before what it has just learnt.
+      for (const { checkpoint } of this.#transaction.branches.values()) checkpoint.reset()
+    }
+    if (!repeated) return undefined
+    this.#transaction.context.doubt = []
+    throw alreadySaved()
   }
 
   /** Call it after the flush, within the transaction. */
@@ -99,7 +109,7 @@ export class Resubmission {
     // In the last database to commit, so that a receipt always stands for the whole transaction.
     const last = written.findLast(({ workspace }) => workspace.database.receipts !== undefined)
     if (last === undefined) return
-    const body = JSON.stringify(this.#submission.receiptFor(result, inserted))
+    const body = JSON.stringify(this.#submission.receiptFor(result, this.#transaction))
     const row = { conversation: this.#conversation, ordinal: this.#saves, body }
     await last.workspace.database.receipts?.add(row, this.#request.runtime.now())
     this.#toTidy.add(last.workspace.database)
@@ -113,63 +123,16 @@ export class Resubmission {
   }
 
   #count(saves: number): void {
-    const request = this.#request
-    const { runtime } = request
+    const { runtime } = this.#request
     this.#saves = saves
     this.#owner.changeMeta({ saves }, 'app')
-    const stop = runtime.events.on('request:ended', ({ outcome }, ended) => {
-      if (ended !== request) return
-      stop()
-      if (outcome !== 'committed') return
+    afterwards.steps.push(() => {
+      if (this.#request.outcome !== 'committed') return
       for (const { receipts } of this.#toTidy) {
         if (receipts !== undefined) runtime.detach(receipts.remove(this.#conversation, saves, runtime.now()))
       }
     })
   }
-
-  /** A rollback must not take the conversation back to before what it has just learnt. */
-  #rebase(): void {
-    for (const { checkpoint } of this.#transaction.branches.values()) checkpoint.reset()
-  }
-
-  #catchUp({ context: data, inserted }: Receipt): void {
-    const slot = contextSlotIn(this.#bag, this.#request)
-    const context = slot.instance as PersistenceContext
-    if (data !== undefined) {
-      const decode = (text: string): PersistenceContext => slot.sibling(text).instance as PersistenceContext
-      const renamed = handlesOfSameRows(decode(data), context)
-      const saved = decode(data.replace(HANDLES, (handle) => renamed.get(handle) ?? handle))
-      const state = catchUp(context.save(slot.bag), saved.restored, {
-        changed: (entity) => changedProperties(entity, context),
-        original: (handle) => helper(saved.entityFor(handle) as object).__originalEntityData ?? {},
-      })
-      context.restore(state)
-    }
-    context.doubt = [...new Set([...context.doubt, ...inserted])]
-  }
-}
-
-/** Two requests that each load a row give it different handles. */
-function handlesOfSameRows(saved: PersistenceContext, context: PersistenceContext): Map<string, string> {
-  const renamed = new Map<string, string>()
-  for (const [database, workspace] of saved.workspaces) {
-    for (const entity of workspace.entities()) {
-      const twin = context.workspace(database).twinOf(entity)
-      if (twin !== undefined) renamed.set(saved.handleOf(entity), context.handleOf(twin))
-    }
-  }
-  return renamed
-}
-
-function changedProperties(entity: StoredEntity, { databases }: PersistenceContext): string[] {
-  const { properties, versionProperty } = databases.named(entity.database).metaNamed(entity.type)
-  const outermost = (name: string): string => {
-    const outer = properties[name]?.embedded?.[0]
-    return outer === undefined ? name : outermost(outer)
-  }
-  if (entity.status !== 'new') return Object.keys(entity.was ?? {}).map(outermost)
-  const given = Object.keys({ ...entity.values, ...entity.converted, ...entity.links, ...entity.embedded })
-  return given.filter((name) => name !== versionProperty && !(properties[name]?.primary && !entity.links?.[name]))
 }
 
 function alreadySaved(): ScopelensError {

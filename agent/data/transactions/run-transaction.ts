@@ -52,7 +52,8 @@ async function runOutermost(transaction: Transaction, bag: Bag, call: Transactio
   const { request } = context
   const databases = databasesFor(context, call)
   // The store would go on to offer the same changes for saving.
-  if (ownerOf(bag).epoch !== undefined && (request.readOnly || request.phase !== 'running') && context.hasChanges) {
+  const willStore = (!request.readOnly && request.phase === 'running') || bag.unit?.held.has(bag.top.key ?? '')
+  if (ownerOf(bag).epoch !== undefined && !willStore && context.hasChanges) {
     request.checkWritable("Saving the conversation's changes")
   }
   const started = performance.now()

@@ -42,8 +42,9 @@ export class Transaction {
   open = true
   /** Why it can no longer commit, even if the app has caught the error. */
   doomed: { readonly error: unknown } | undefined
-  /** The entities that it has inserted. */
+  /** The entities that it has inserted, and those that it has updated. */
   readonly inserted: object[] = []
+  readonly updated: object[] = []
 
   constructor(context: PersistenceContext) {
     this.context = context
