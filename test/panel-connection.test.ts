@@ -70,12 +70,15 @@ describeWith(['chromium'], "the panel's connection in Chromium", () => {
     const setup = () => ({ agent: { store: fileStore({ dir: join(folder, 'store') }) }, inspector: { port } })
     const port = await freePort()
     const app = await startApp(setup())
+    const methods: unknown[] = []
+    app.agent.on('request:started', ({ method }) => methods.push(method))
     const { page, devtools, panel } = await inspect(`${app.url}/checkout?id=one&sku=sencha`)
     await panel.submit('Pairing token', 'not-the-token')
     await panel.sees('Wrong token')
     expect(await panel.violations()).toEqual([])
     await panel.submit('Pairing token', ` ${app.inspector.token} `)
     await panel.sees(/this tab.*sencha/, card('one'))
+    expect(methods.filter((method) => method !== 'GET')).toEqual(['OPTIONS'])
 
     await app.close()
     await panel.sees(/Server down.*sencha/)

@@ -78,7 +78,7 @@ describeWith(['chromium'], "the panel in Chromium's DevTools", () => {
     it("shows all the session's conversations live, with this tab's marked", async () => {
       await elsewhere('/checkout?id=two&sku=oolong')
       await panel.sees('oolong', card('two'))
-      expect(await panel.text(card('one'))).toMatch(/Checkout one this tab idle \d+s · expires in (29m|30m).* \d+ B/)
+      expect(await panel.text(card('one'))).toMatch(/Checkout this tab one idle \d+s · expires in (29m|30m).* \d+ B/)
       expect(await panel.text(card('two'))).not.toMatch(/this tab|sencha/)
       expect(await panel.text(card('one'))).toContain('password: redacted')
       expect(await panel.text('header')).toMatch(/Development Not logged in/)

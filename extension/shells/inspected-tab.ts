@@ -41,12 +41,13 @@ async function evaluate(expression: string): Promise<unknown> {
 const slot = `window[Symbol.for('scopelens.probe')]`
 
 /**
- * Asks the page's server for the headers that DevTools missed. OPTIONS, with no query, passes through the middleware
- * but runs no page's handler and touches no conversation. `eval` awaits nothing, so the answer is left on the window.
+ * Asks the page's server for the headers that DevTools missed. OPTIONS passes through the middleware but runs no page's
+ * handler, and the query keeps it out of the conversation that a page script may add to any fetch. `eval` awaits
+ * nothing, so the answer is left on the window.
  */
 async function probe(): Promise<Sighting | undefined> {
   await evaluate(`${slot} = !location.protocol.startsWith('http') ? {} : void
-    fetch(location.origin + location.pathname, { method: 'OPTIONS', redirect: 'manual' })
+    fetch(location.origin + location.pathname + '?conversationPropagation=none', { method: 'OPTIONS', redirect: 'manual' })
       .then(({ headers }) => ({ url: location.href, address: headers.get('${ADDRESS_HEADER}'), id: headers.get('${REQUEST_HEADER}') }))
       .catch(() => ({}))
       .then((answer) => { ${slot} = answer })`)
@@ -64,28 +65,16 @@ async function probe(): Promise<Sighting | undefined> {
 
 export const inspectedTab: InspectedTab = {
   async watch(listener) {
-    const origins = new Set<string>()
-    let lastPage: string | undefined
-    const withoutFragment = (url: string): string | undefined => url.split('#')[0]
-
+    let hasSeenPage = false
     function report(sighting: Sighting | undefined): void {
-      if (!sighting) return
-      if (sighting.kind !== 'other' && sighting.address) {
-        origins.add(new URL(sighting.url).origin)
-        lastPage = withoutFragment(sighting.url)
-      }
-      listener(sighting)
+      hasSeenPage ||= sighting?.kind === 'page'
+      if (sighting) listener(sighting)
     }
 
     network.onRequestFinished.addListener((entry) => report(sightingOf(entry as unknown as HarEntry)))
-    // A page from the back-forward cache makes no request.
-    network.onNavigated.addListener((url) => {
-      const isMissed = (): boolean => lastPage !== withoutFragment(url) && origins.has(new URL(url).origin)
-      setTimeout(async () => isMissed() && report(await probe()), 1000)
-    })
     const { entries = [] }: { entries?: HarEntry[] } = await network.getHAR().catch(() => ({}))
     for (const entry of entries) report(sightingOf(entry))
-    if (lastPage === undefined) report(await probe())
+    if (!hasSeenPage) report(await probe())
   },
   reload: () => void inspectedWindow.reload({}),
 }

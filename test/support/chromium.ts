@@ -29,7 +29,8 @@ export interface DevToolsPanel {
 }
 
 /**
- * Starts headless Chromium. With `extension`, it builds dist/ if needed and loads the extension.
+ * Starts headless Chromium. With `extension`, it builds dist/ if needed and loads the extension. `scale` is the
+ * screen's pixel density.
  *
  * @example
  * const browser = await launchChromium({ extension: true })
@@ -37,9 +38,12 @@ export interface DevToolsPanel {
  * await page.goto(appUrl)
  * const { frame } = await openPanel(page, { theme: 'dark', width: 400 })
  */
-export async function launchChromium({ extension = false } = {}): Promise<Browser> {
+export async function launchChromium({ extension = false, scale = 1 } = {}): Promise<Browser> {
   if (extension) await ensureBuilt()
-  const browser = await launchHeadless({ enableExtensions: extension, args: ['--window-size=1280,800'] })
+  const browser = await launchHeadless({
+    enableExtensions: extension,
+    args: ['--window-size=1280,800', `--force-device-scale-factor=${scale}`],
+  })
   try {
     if (extension) await browser.installExtension(inProject('dist', 'extension'))
     return browser
@@ -104,8 +108,9 @@ export async function openPanel(page: Page, options: PanelOptions = {}): Promise
     return (await found?.evaluate(`document.readyState === 'complete'`)) ? found : undefined
   })
 
+  const deviceScaleFactor = Number(await frame.evaluate('devicePixelRatio'))
   async function resize(nextWidth: number, nextHeight = height) {
-    await devtools.setViewport({ width: nextWidth, height: nextHeight })
+    await devtools.setViewport({ width: nextWidth, height: nextHeight, deviceScaleFactor })
     await until(async () => (await frame.evaluate('innerWidth')) === nextWidth, { what: `a ${nextWidth} px panel` })
   }
   await resize(width)

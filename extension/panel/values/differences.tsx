@@ -12,7 +12,11 @@ export function Differences({ change }: { change: BeanChange }): VNode {
     <ul class="differences">
       {differences.map(({ path, before, after }) => (
         <li key={path.join('\n')}>
-          <span class="value-key">{pathText(path) || change.name}</span> {before !== undefined && <del>{before}</del>}
+          <span class="value-key">{pathText(path) || change.name}</span>{' '}
+          {(before === undefined || after === undefined) && (
+            <span class="muted">{after === undefined ? 'removed' : 'added'} </span>
+          )}
+          {before !== undefined && <del>{before}</del>}
           {before !== undefined && after !== undefined && <span class="muted"> → </span>}
           {after !== undefined && <ins>{after}</ins>}
         </li>

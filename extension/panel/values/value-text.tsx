@@ -9,6 +9,19 @@ function textOf({ type, text }: ValueNode, open: boolean): string {
   return open && type !== 'binary' ? text.replace(/\s*[{[].*$/s, '') : text
 }
 
+/** Colours the strings and numbers in a preview such as `{sku: "tea", quantity: 2}`. */
+function coloured(preview: string): (VNode | string)[] {
+  return preview.split(/("(?:[^"\\]|\\.)*"|(?<=: )(?:-?\d[\d.]*|true|false)(?=[,}]))/).map((part, index) =>
+    index % 2 === 0 ? (
+      part
+    ) : (
+      <span key={index} class="value" data-type={part.startsWith('"') ? 'string' : 'number'}>
+        {part}
+      </span>
+    ),
+  )
+}
+
 /** A value, as text and never as markup. It flashes when it changes; an open one leaves that to its children. */
 export function ValueText({ node, open }: { node: ValueNode; open: boolean }): VNode {
   const element = useRef<HTMLSpanElement>(null)
@@ -30,7 +43,7 @@ export function ValueText({ node, open }: { node: ValueNode; open: boolean }): V
     )
   return (
     <span ref={element} class="value" data-type={node.type}>
-      {textOf(node, open)}
+      {node.size && !open ? coloured(node.text) : textOf(node, open)}
     </span>
   )
 }

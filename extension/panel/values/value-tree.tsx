@@ -74,7 +74,7 @@ export function ValueTree({ bean, depth = 2, live = false, aside }: ValueTreePro
       children: node.size ? () => childrenOf(node, path) : undefined,
       activate: edit,
       label: (open) => (
-        <span class={node.size ? 'value-line clip' : 'value-line'}>
+        <span class={node.size ? 'value-line preview' : 'value-line'}>
           <span class={isRoot ? 'bean-name' : 'value-key'}>{name}</span>
           {isRoot ? ' ' : ': '}
           {editor || <ValueText node={node} open={open} />}

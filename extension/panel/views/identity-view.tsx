@@ -24,14 +24,14 @@ export function displayName({ user, userId }: Identity): string {
 function groupNodes(identity: Identity, parent: string): TreeNode[] {
   const paths = [...identity.groups, ...identity.roles.flatMap(({ group }) => group ?? [])]
   const below = paths
-    .filter((path) => path.startsWith(`${parent}/`))
+    .filter((path) => path !== '/' && path.startsWith(`${parent}/`))
     .map((path) => path.slice(parent.length + 1).split('/')[0] ?? '')
   return [...new Set(below)].sort().map((name) => {
     const path = `${parent}/${name}`
     const children = groupNodes(identity, path)
     const label = (
       <span class="row">
-        {name || '/'}
+        {name}
         {identity.groups.includes(path) && <Badge>member</Badge>}
         {identity.roles
           .filter(({ group }) => group === path)
@@ -104,7 +104,8 @@ function Profile({ identity, session }: { identity: Identity; session: string })
           <ul class="roles">
             {roles.map(({ role, group }) => (
               <li key={`${role} ${group}`}>
-                <Badge tone="accent">{role}</Badge> <span class="muted">{group ? `in ${group}` : 'everywhere'}</span>
+                <Badge tone="accent">{role}</Badge>{' '}
+                <span class="muted">{group && group !== '/' ? `in ${group}` : 'everywhere'}</span>
               </li>
             ))}
             {roles.length === 0 && <li class="muted">None</li>}

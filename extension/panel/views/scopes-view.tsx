@@ -62,7 +62,11 @@ function Definition({ definition, onFind }: { definition: BeanDefinition; onFind
             aside={bean.bytes !== undefined && <span class="muted">{formatBytes(bean.bytes)}</span>}
           />
         ))}
-        {instances.length === 0 && <p class="muted no-instance">{excluded ?? 'No instance here'}</p>}
+        {instances.length === 0 && (
+          <p class="muted no-instance">
+            {excluded ?? (definition.scope === 'application' ? 'Not used yet' : 'No instance in this session')}
+          </p>
+        )}
       </div>
     </li>
   )

@@ -20,6 +20,12 @@ async function loadRows(source: Source, title: string, count: number): Promise<T
   }
 }
 
+/** A column's share of the room, by its longest text among the first rows. */
+function widthOf({ columns, rows }: Table, at: number): number {
+  const lengths = [columns, ...rows.slice(0, 50)].map((row) => String(row[at] ?? '').length)
+  return Math.min(60, Math.max(...lengths) + 3)
+}
+
 function ModuleTable({ title }: { title: string }): VNode | null {
   const { source } = useInspection()
   const [count, setCount] = useState(pageSize)
@@ -27,7 +33,7 @@ function ModuleTable({ title }: { title: string }): VNode | null {
   if (!table) return error ? <p class="hint">{error}</p> : null
   const columns = table.columns.map((name, at) => ({
     title: name,
-    width: '1fr',
+    width: `${widthOf(table, at)}fr`,
     cell: ([, row]: [number, Plain[]]) => <span title={String(row[at] ?? '')}>{String(row[at] ?? '')}</span>,
   }))
   return (

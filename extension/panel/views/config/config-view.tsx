@@ -64,7 +64,7 @@ export function ConfigView(): VNode | null {
 
   const text = search.value.trim().toLowerCase()
   // The library's own options would bury the app's keys.
-  const rank = ({ key, source }: ConfigKey): number => Number(key.startsWith('scopelens.') && !source)
+  const rank = ({ key, source }: ConfigKey): number => (key.startsWith('scopelens.') ? (source ? 1 : 2) : 0)
   const keys = config.keys
     .filter(
       (each) =>

@@ -82,10 +82,15 @@ export function RecordCard({ session, record, event, children }: CardProps): VNo
       · <RequestLink request={event.request}>Show the request</RequestLink>
     </>
   )
-  const facts = !ended && (
+  const facts = (
     <span class="record-facts">
-      <Countdown lastAccess={record.lastAccess} timeout={record.timeout} /> · {formatBytes(record.bytes)}
-      {record.traits.map((trait) => ` · ${trait}`)}
+      {scope !== 'named' && scope !== 'view' && <code title={id}>{isCard ? id : shortId(id)}</code>}{' '}
+      {!ended && (
+        <span>
+          <Countdown lastAccess={record.lastAccess} timeout={record.timeout} /> · {formatBytes(record.bytes)}
+          {record.traits.map((trait) => ` · ${trait}`)}
+        </span>
+      )}
     </span>
   )
   return (
@@ -96,14 +101,13 @@ export function RecordCard({ session, record, event, children }: CardProps): VNo
       <div class="record-head">
         <div class="record-title">
           <h2>
-            <Icon name={icon} /> {scope === 'named' ? id : (record.label ?? title)}{' '}
-            {scope !== 'named' && scope !== 'view' && <code title={id}>{isCard ? id : shortId(id)}</code>}
+            <Icon name={icon} /> {scope === 'named' ? id : (record.label ?? title)}
           </h2>
           {scope === 'named' && <Badge>named</Badge>}
           {isTabs && <Badge tone="accent">this tab</Badge>}
           {ended ? <Badge>ended</Badge> : lock && <Badge tone="warn">busy</Badge>}
-          {facts}
         </div>
+        {facts}
         {!ended && <RecordActions session={session} record={record} />}
       </div>
       {lock && <Lock lock={lock} />}
@@ -133,6 +137,26 @@ export function RecordCard({ session, record, event, children }: CardProps): VNo
           ))}
         </div>
       )}
+      {children}
+    </article>
+  )
+}
+
+/** A window that has begun conversations, and has stored nothing of its own. */
+export function BareWindow({ id, children }: { id: string; children: ComponentChildren }): VNode {
+  return (
+    <article class="record group" aria-label={`Window ${id}`}>
+      <div class="record-head">
+        <div class="record-title">
+          <h2>
+            <Icon name="window" /> Window
+          </h2>
+          {useInspection().trail.keys.value.includes(`w:${id}`) && <Badge tone="accent">this tab</Badge>}
+        </div>
+        <span class="record-facts">
+          <code title={id}>{shortId(id)}</code>
+        </span>
+      </div>
       {children}
     </article>
   )

@@ -4,12 +4,11 @@ import { useFeed } from '../../state/use-feed.ts'
 import { Scroll } from '../../ui/blocks.tsx'
 import { isConversation } from '../record-name.ts'
 import { Checkpoints } from './checkpoints.tsx'
-import { RecordCard } from './record-card.tsx'
+import { BareWindow, RecordCard } from './record-card.tsx'
 
 /** A conversation is stored in the session, and shown under the window that began it. */
 function placeOf(record: SessionRecord, keys: ReadonlySet<string>): string | undefined {
-  const window = `w:${record.window}`
-  if (record.scope === 'conversation' && record.parent === 'session' && keys.has(window)) return window
+  if (record.scope === 'conversation' && record.parent === 'session' && record.window) return `w:${record.window}`
   if (record.key === 'session') return undefined
   return record.parent && keys.has(record.parent) ? record.parent : 'session'
 }
@@ -28,16 +27,41 @@ export function SessionOutline({ tree, filter }: { tree: SessionTree; filter: st
   const isShown = (record: SessionRecord): boolean =>
     text === '' || mentions(record) || inside(record.key).some(isShown)
   // What is live comes first, and otherwise the order must not depend on use: a card would move from under the mouse.
-  const rank = (record: SessionRecord): number => (record.ended ? 2 : isConversation(record.key) ? 0 : 1)
+  const rank = (record: SessionRecord): number =>
+    record.ended
+      ? 2
+      : isConversation(record.key) || inside(record.key).some(({ key, ended }) => isConversation(key) && !ended)
+        ? 0
+        : 1
 
-  function card(record: SessionRecord): VNode {
-    const children = inside(record.key)
+  const bareWindows = [...new Set(tree.records.map((record) => placeOf(record, keys) ?? ''))].filter(
+    (key) => key.startsWith('w:') && !keys.has(key) && inside(key).some(isShown),
+  )
+
+  function contents(key: string): VNode | false {
+    const records = inside(key)
       .filter(isShown)
       .sort((a, b) => rank(a) - rank(b))
+    const bare = key === 'session' ? bareWindows : []
+    return (
+      records.length + bare.length > 0 && (
+        <div class="records">
+          {bare.map((window) => (
+            <BareWindow key={window} id={window.slice(2)}>
+              {contents(window)}
+            </BareWindow>
+          ))}
+          {records.map(card)}
+        </div>
+      )
+    )
+  }
+
+  function card(record: SessionRecord): VNode {
     const event = events.find(({ key, session }) => key === record.key && session === tree.id)
     return (
       <RecordCard key={record.key} session={tree.id} record={record} event={event}>
-        {children.length > 0 && <div class="records">{children.map(card)}</div>}
+        {contents(record.key)}
       </RecordCard>
     )
   }

@@ -18,7 +18,7 @@ type Row = EntryOf<'decision'>
 
 /** The votes that decided it, or the decision's own reason when none did. */
 function why({ votes, reason }: Row): VNode {
-  const cast = votes.filter(({ vote }) => vote !== 'abstain')
+  const cast = votes.filter(({ vote }) => vote !== 'abstain' && vote !== 'skipped')
   const text = cast.map((each) => `${each.by}: ${each.reason ?? each.vote}`).join('; ') || reason
   return (
     <span class="muted" title={text}>
@@ -33,7 +33,7 @@ const columns: Column<Row>[] = [
   { title: 'User', width: '72px', from: 520, cell: ({ user }) => user ?? <span class="muted">anonymous</span> },
   {
     title: 'Check',
-    width: '2fr',
+    width: '3fr',
     cell: ({ parent, operation, resource }) => (
       <>
         {parent && (
@@ -45,7 +45,7 @@ const columns: Column<Row>[] = [
       </>
     ),
   },
-  { title: 'Why', width: '3fr', cell: why },
+  { title: 'Why', width: '4fr', cell: why },
 ]
 
 export function PermissionsView({ tree }: { tree: SessionTree | undefined }): VNode {

@@ -14,16 +14,23 @@ export function Verdict({ of }: { of: string }): VNode {
   return <Badge {...lookOf(of)}>{of}</Badge>
 }
 
+const verbs: Record<string, string> = { permitted: 'may', denied: 'may not' }
+
+/** What was asked for, to follow "may". A guard's resource is a route, and a named permission has none. */
+function deedOf({ operation, resource }: Decision): string {
+  if (resource === '') return `use "${operation}"`
+  return /^[A-Z]+ \//.test(resource) ? `pass "${operation}" on ${resource}` : `${operation} ${resource}`
+}
+
 /** A decision's reason, and then each vote with its own. */
 export function Votes({ decision }: { decision: Decision }): VNode {
-  const { outcome, user, operation, resource, reason, votes } = decision
-  const verb = outcome === 'permitted' ? 'may' : outcome === 'denied' ? 'may not' : 'could not be checked for'
+  const { outcome, user, reason, votes } = decision
   return (
     <div class="stack">
       <div class={`callout ${lookOf(outcome).tone}`}>
         <p>
-          <strong>{user ?? 'An anonymous visitor'}</strong> {verb}{' '}
-          <strong>{resource === '' ? `use ${operation}` : `${operation} ${resource}`}</strong>
+          <strong>{user ?? 'An anonymous visitor'}</strong> {verbs[outcome] ?? 'could not be checked to'}{' '}
+          <strong>{deedOf(decision)}</strong>
         </p>
         {reason && <p>{reason}</p>}
       </div>

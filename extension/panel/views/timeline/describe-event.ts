@@ -3,11 +3,21 @@ import { recordName } from '../record-name.ts'
 
 const capitalised = (text: string): string => text.charAt(0).toUpperCase() + text.slice(1)
 
+/** A request's URL without the conversation and window ids, unless one of them may be why it was refused. */
+export function shortUrl({ url, error }: EntryOf<'request'>): string {
+  const [path = '', ...query] = url.split('?')
+  const kept = query
+    .join('?')
+    .split('&')
+    .filter((pair) => pair !== '' && !/^[cw]id=/.test(pair))
+  return error?.startsWith('CONVERSATION_') ? url : [path, kept.join('&')].filter(Boolean).join('?')
+}
+
 /** One entry of the history, as a line of text. */
 export function describeEvent(entry: Entry): string {
   switch (entry.kind) {
     case 'request':
-      return `${entry.method} ${entry.url}`
+      return `${entry.method} ${shortUrl(entry)}`
     case 'lifecycle': {
       const name = capitalised(recordName(entry.key, entry.label))
       const reason = entry.reason && entry.reason !== 'ended' ? ` (${entry.reason})` : ''

@@ -17,7 +17,7 @@ interface LanesProps {
 }
 
 const maxDrawn = 80
-const nameWidth = 124
+const nameWidth = 136
 const rowHeight = 20
 
 function isDrawn(entry: Entry): entry is LaneEntry {

@@ -5,13 +5,13 @@ import { useInspection } from '../../state/inspection.ts'
 import { useChosen, useFeed } from '../../state/use-feed.ts'
 import { Detail, Empty, Facts, Section } from '../../ui/blocks.tsx'
 import { Badge, Search } from '../../ui/controls.tsx'
-import { formatDuration, formatTime } from '../../ui/format.ts'
+import { formatDuration, formatTime, shortId } from '../../ui/format.ts'
 import { type Column, Grid } from '../../ui/grid.tsx'
 import { Icon, type IconName } from '../../ui/icon.tsx'
 import { Split } from '../../ui/split.tsx'
 import { SessionLink } from '../links.tsx'
 import { ReachChoice } from '../reach-choice.tsx'
-import { describeEvent, hasFailed } from './describe-event.ts'
+import { describeEvent, hasFailed, shortUrl } from './describe-event.ts'
 import { Lanes, Legend } from './lanes.tsx'
 import { RequestDetails } from './request-details.tsx'
 
@@ -28,7 +28,7 @@ function eventCell(entry: Entry): VNode {
         <Icon name={icons[entry.kind] ?? 'conversation'} /> {describeEvent(entry)}
       </span>
     )
-  const [path, ...query] = entry.url.split('?')
+  const [path, ...query] = shortUrl(entry).split('?')
   return (
     <span title={entry.url}>
       <span class="method">{entry.method}</span> {path}
@@ -50,6 +50,14 @@ function effects({ changed, denied, lockWait, waiting }: EntryOf<'request'>): VN
 const columns: Column<Entry>[] = [
   { title: 'Time', width: '62px', cell: ({ time }) => <span class="muted">{formatTime(time)}</span> },
   { title: 'Event', width: '1fr', cell: eventCell },
+  {
+    title: 'Conversation',
+    width: '84px',
+    from: 620,
+    cell: ofRequest(({ keys }) => (
+      <code class="muted">{shortId(keys.findLast((key) => key.startsWith('c:'))?.slice(2) ?? '')}</code>
+    )),
+  },
   { title: 'Effects', width: '142px', from: 540, cell: ofRequest(effects) },
   {
     title: 'Status',
