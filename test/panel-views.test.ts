@@ -176,6 +176,18 @@ describeWith(['chromium'], "the panel in Chromium's DevTools", () => {
       await panel.sees(/Panel: end .*Panel: restart /, '[aria-label=Events]')
     })
 
+    it('ends only one conversation on a slow double click', async () => {
+      await elsewhere('/checkout?id=two&sku=oolong')
+      await panel.sees('oolong', card('two'))
+      const { mouse } = devtools.devtools
+      await panel.click('End', card('one'))
+      await panel.sees('Ended by the panel', card('one'))
+      await mouse.down({ clickCount: 2 })
+      await mouse.up({ clickCount: 2 })
+      await elsewhere('/cart/add?cid=two&sku=chai')
+      await panel.sees('chai', card('two'))
+    })
+
     it('expires a conversation', async () => {
       await choose('Expire now', 'Checkout one')
       await panel.sees('(expired)', card('one'))
@@ -211,11 +223,11 @@ describeWith(['chromium'], "the panel in Chromium's DevTools", () => {
       await panel.sees('note: "Ring twice"')
       expect(JSON.parse(await elsewhere('/cart?cid=one')).note).toBe('Ring twice')
 
-      await panel.click('Edit count')
-      await panel.submit('New value of count', 'many')
+      await panel.click('Edit earlierVisits')
+      await panel.submit('New value of earlierVisits', 'many')
       await panel.sees('That is not a plain value')
-      await panel.submit('New value of count', '41')
-      await panel.sees('count: 41')
+      await panel.submit('New value of earlierVisits', '41')
+      await panel.sees('earlierVisits: 41')
     })
 
     it('saves a checkpoint and restores it after the conversation has ended, secrets included', async () => {

@@ -35,7 +35,8 @@ function Saved({ checkpoint, tree }: { checkpoint: Checkpoint; tree: SessionTree
       <span class="clip spacer">
         {label}{' '}
         <span class="muted">
-          · {formatTime(time)} · {beans.join(', ') || 'no beans'}
+          · {recordName(key, tree.records.find((record) => record.key === key)?.label)} · {formatTime(time)} ·{' '}
+          {beans.join(', ') || 'no beans'}
         </span>
       </span>
       <button type="button" onClick={() => restore(key)}>

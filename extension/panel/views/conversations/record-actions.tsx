@@ -17,6 +17,9 @@ export const actionNames: Partial<Record<CommandName, string>> = {
   restoreCheckpoint: 'Restore',
 }
 
+/** An ended card moves down, so the second half of a double click would end the conversation that takes its place. */
+const isFirstClick = (event: MouseEvent): boolean => event.detail <= 1
+
 /** What can be done to a record. Only the commands that the agent takes are offered. */
 export function RecordActions({ session, record }: { session: string; record: SessionRecord }): VNode {
   const inspection = useInspection()
@@ -46,7 +49,7 @@ export function RecordActions({ session, record }: { session: string; record: Se
         </button>
       )}
       {end && (
-        <button type="button" class="danger" onClick={end.run}>
+        <button type="button" class="danger" onClick={(event) => isFirstClick(event) && end.run()}>
           {end.text}
         </button>
       )}
