@@ -183,6 +183,7 @@ describeWith(['chromium'], "the panel in Chromium's DevTools", () => {
       await panel.click('End', card('one'))
       await panel.sees('Ended by the panel', card('one'))
       await mouse.down({ clickCount: 2 })
+      await expect.poll(() => panel.count(`${card('two')} .danger:active`)).toBe(1)
       await mouse.up({ clickCount: 2 })
       await elsewhere('/cart/add?cid=two&sku=chai')
       await panel.sees('chai', card('two'))
