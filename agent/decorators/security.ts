@@ -1,9 +1,10 @@
 import { type Binding, unwrap } from '../security/bindings/binding.ts'
-import { guarded, secureClass } from '../security/bindings/secure.ts'
+import { guarded } from '../security/bindings/secure.ts'
+import { secureClass } from '../security/bindings/secure-class.ts'
 import { decorator, type OnClass, type OnMethod } from './flavours.ts'
 
 /**
- * Guards a method, or every method of a class. All the bindings have to permit, the class's first.
+ * Guards a method, or a whole class with its subclasses. All the bindings have to permit, the class's first.
  *
  * @example
  * `@secured(needs.login)` on a class, and `@secured(needs.role('admin'))` on one of its methods
@@ -11,7 +12,7 @@ import { decorator, type OnClass, type OnMethod } from './flavours.ts'
 export function secured(...bindings: [Binding, ...Binding[]]): OnClass & OnMethod {
   const applied = unwrap(bindings)
   return decorator('@secured', {
-    class: (target) => secureClass(target, ...bindings),
+    subclass: (target) => secureClass(target, ...bindings),
     method: (method, key) => guarded(method, String(key), applied),
   })
 }

@@ -2,8 +2,9 @@ import { currentContext } from '../../context/ambient.ts'
 import { ScopelensError } from '../../context/errors.ts'
 import { CHECK, type Guard } from '../../context/guard.ts'
 import type { Interceptor } from '../../scopes/definition.ts'
+import { isAsyncFunction } from '../async-function.ts'
 import { type Applied, enforce } from './enforce.ts'
-import { compileRule, invalidBinding, isAsyncFunction, type Rule, type Violations } from './rule.ts'
+import { compileRule, invalidBinding, type Rule, type Violations } from './rule.ts'
 
 /** Only types carry this key. */
 declare const WAITS: unique symbol

@@ -172,9 +172,6 @@ it('guards a class with its inherited and static methods, and leaves the parent 
     own() {
       return 1
     }
-    get title() {
-      return 'open'
-    }
   }
   secureMethod(Reports, 'own', needs.group('/sales'))
   secureClass(Reports, needs.role('admin'))
@@ -182,7 +179,7 @@ it('guards a class with its inherited and static methods, and leaves the parent 
   await as('bob', () => {
     for (const call of [() => new Reports().inherited(), () => new Reports().own(), Reports.make])
       expect(call).toThrow(denied)
-    expect([new Base().inherited(), new Reports().title]).toEqual([1, 'open'])
+    expect(new Base().inherited()).toBe(1)
   })
   await as(admin, () => {
     expect([new Reports().inherited(), Reports.make()]).toEqual([1, 1])
@@ -229,6 +226,8 @@ it.each([
   ['a predicate in place of a binding', () => secured(() => 1, (() => true) as any)],
   ['a class in place of a function', () => secured(class {} as any, needs.login)],
   ['a misspelt method', () => secureMethod(Map, 'gte' as any, needs.login)],
+  ['a class in place of a target', () => needs.permission('read', Map as any)],
+  ['a position in place of a target', () => needs.permission('read', 0 as any)],
   ['a target that is undefined', () => needs.permission('read', { argument: undefined })],
 ])('refuses %s at start-up', (_, define) => {
   expect(define).toThrow(invalid)

@@ -1,6 +1,6 @@
 import { groupPath, roleName } from '../principals.ts'
 import { type Binding, binding } from './binding.ts'
-import type { PermissionTarget } from './rule.ts'
+import { invalidBinding, type PermissionTarget } from './rule.ts'
 
 /**
  * The common bindings.
@@ -30,5 +30,12 @@ export const needs: Needs = {
     const path = groupPath(group)
     return binding(`group ${path}`, { authorize: ({ identity }) => identity.inGroup(path) })
   },
-  permission: (operation, target) => binding(`permission ${operation}`, { permission: { ...target, operation } }),
+  permission(operation, target = {}) {
+    const name = `permission ${operation}`
+    // Spread, a class, a function or a number would vanish, and leave a check of the named permission.
+    if (typeof target !== 'object' || target === null) {
+      throw invalidBinding(name, 'has no valid target. Give { argument }, { from } or { type }')
+    }
+    return binding(name, { permission: { ...target, operation } })
+  },
 }

@@ -4,6 +4,7 @@ import { ScopelensError } from '../../context/errors.ts'
 import { checkOptionNames } from '../../context/options.ts'
 import { isThenable } from '../../context/thenable.ts'
 import type { User } from '../account.ts'
+import { isAsyncFunction } from '../async-function.ts'
 import type { Identity } from '../identity.ts'
 import { decideAll, questionFor } from '../permissions/decide.ts'
 import { type Resource, TypedReference, typeOf } from '../permissions/resource.ts'
@@ -66,10 +67,6 @@ export interface CompiledRule {
 type Authorizer = (call: GuardedCall, ...values: readonly unknown[]) => unknown
 
 const FORMS = ['authorize', 'after', 'voters', 'permission'] as const
-
-export function isAsyncFunction(fn: unknown): boolean {
-  return Object.prototype.toString.call(fn) === '[object AsyncFunction]'
-}
 
 /** Goes on at once with a plain value, and later with a promised one. */
 export function andThen<Value, Next>(
