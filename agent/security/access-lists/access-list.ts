@@ -1,5 +1,6 @@
 import { ScopelensError } from '../../context/errors.ts'
 import { checkOptionNames } from '../../context/options.ts'
+import { TRACKS_LOADS } from '../permissions/loaded.ts'
 import type { Resolver } from '../permissions/resolver.ts'
 import { declarations, idOf, isWholeType, type OperationOn, type Resource } from '../permissions/resource.ts'
 import { isStorableText, principalOf, type Recipient, recipientOf } from '../principals.ts'
@@ -50,7 +51,7 @@ export function accessList(options: AccessListOptions = {}): AccessList {
   checkOptionNames('accessList()', options, ['store', 'name', 'priority', 'exclude'])
   const { store = memoryAccessListStore(), name = 'access list', priority, exclude } = options
   const resolver = new GrantResolver(store)
-  return {
+  const list: AccessList = {
     name,
     priority,
     exclude,
@@ -80,6 +81,7 @@ export function accessList(options: AccessListOptions = {}): AccessList {
     },
     permitted: async (type, operation) => store.permitted(grantQuery(type, operation)),
   }
+  return Object.assign(list, { [TRACKS_LOADS]: true })
 }
 
 /** An object without an id must never turn into a grant on its whole type. */

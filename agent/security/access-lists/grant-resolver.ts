@@ -1,14 +1,12 @@
 import { currentContext, peekFrame } from '../../context/ambient.ts'
 import { messageOf, ScopelensError } from '../../context/errors.ts'
-import { notLoaded } from '../permissions/poll.ts'
+import { notLoaded } from '../permissions/loaded.ts'
 import { type PermissionQuestion, Question, type Vote } from '../permissions/resolver.ts'
 import { declarations } from '../permissions/resource.ts'
 import { isStorableText } from '../principals.ts'
 import { type Subject, subjectOf } from '../subject.ts'
 import { allows } from './memory-store.ts'
-import type { AccessListStore, Grant, GrantTarget } from './store.ts'
-
-type Holders = ReadonlyMap<string, Grant>
+import type { AccessListStore, Grant, GrantTarget, Holders } from './store.ts'
 
 /** What one request has read of the grants of one subject. */
 interface Loaded {
@@ -49,13 +47,12 @@ export class GrantResolver {
     const { operation, id } = question
     const { principals } = subject.standing
     const mask = declarations.get(type)?.masks.get(operation) ?? 0n
-    const grant =
-      (id === undefined ? undefined : match(this.#holders(subject, type, id), principals, operation, mask)) ??
-      match(this.#holders(subject, type, null), principals, operation, mask)
-    if (peekFrame()?.check === undefined) return grant === undefined ? 'abstain' : 'permit'
-    if (grant === undefined) return { vote: 'abstain', reason: `no grant to ${[...principals].join(', ')}` }
-    const extent = grant.id === null && type !== '' ? ` on every ${type}` : ''
-    return { vote: 'permit', reason: `granted to ${grant.principal}${extent}` }
+    const direct = id === undefined ? undefined : match(this.#holders(subject, type, id), principals, operation, mask)
+    const holder = direct ?? match(this.#holders(subject, type, null), principals, operation, mask)
+    if (peekFrame()?.check === undefined) return holder === undefined ? 'abstain' : 'permit'
+    if (holder === undefined) return { vote: 'abstain', reason: `no grant to ${[...principals].join(', ')}` }
+    const extent = direct === undefined && type !== '' ? ` on every ${type}` : ''
+    return { vote: 'permit', reason: `granted to ${holder}${extent}` }
   }
 
   load(questions: readonly PermissionQuestion[]): Promise<void> | undefined {
@@ -113,12 +110,12 @@ export class GrantResolver {
   }
 }
 
-/** Walks the shorter side, so the cost follows neither the size of the list nor that of a resource's audience. */
-function match(holders: Holders, principals: ReadonlySet<string>, operation: string, mask: bigint): Grant | undefined {
+/** A principal that may. It walks the shorter side, so the cost does not follow the size of a resource's audience. */
+function match(holders: Holders, principals: ReadonlySet<string>, operation: string, mask: bigint): string | undefined {
   if (holders.size === 0) return undefined
   for (const principal of holders.size < principals.size ? holders.keys() : principals) {
     const grant = principals.has(principal) ? holders.get(principal) : undefined
-    if (grant !== undefined && allows(grant, operation, mask)) return grant
+    if (grant !== undefined && allows(grant, operation, mask)) return principal
   }
   return undefined
 }

@@ -14,6 +14,11 @@ export interface Grant extends GrantTarget {
   readonly mask: bigint
 }
 
+export type Rights = Pick<Grant, 'operations' | 'mask'>
+
+/** Who has what on one target, by principal. */
+export type Holders = ReadonlyMap<string, Rights>
+
 /** A grant matches if it is for one of the principals and the type, and has the operation or shares a bit with `mask`. */
 export interface GrantQuery {
   /** Empty for an anonymous user, who matches nothing. */
@@ -46,5 +51,5 @@ export interface AccessListStore {
   /** For limiting a query to permitted rows before it is paged. */
   permitted(query: GrantQuery): Promise<PermittedIds>
   /** For a store in memory: a target's grants by principal, at once. Checks then need no loading. */
-  peek?(type: string, id: string | null): ReadonlyMap<string, Grant> | undefined
+  peek?(type: string, id: string | null): Holders | undefined
 }

@@ -6,6 +6,7 @@ import type { Decision } from '../events.ts'
 import { securityOf } from '../security.ts'
 import { subjectOf } from '../subject.ts'
 import { isTraced, siteFor } from '../trace.ts'
+import { noteLoaded } from './loaded.ts'
 import { Poll, traceOf } from './poll.ts'
 import { Question, type Resolver } from './resolver.ts'
 
@@ -20,7 +21,7 @@ export function questionFor(frame: Frame, resource: unknown, operation: string |
     const message = 'A permission check needs an operation. Give a resource and an operation, or a permission name.'
     throw new ScopelensError('INVALID_PERMISSION', message)
   }
-  if (typeof resource === 'object' && resource instanceof Promise) {
+  if (typeof resource === 'object' && isThenable(resource)) {
     throw new ScopelensError('INVALID_PERMISSION', 'The resource of a permission check is a promise. Await it first.')
   }
   return question
@@ -68,32 +69,34 @@ export function decideAll(
     }
     return answers.every((each) => typeof each === 'boolean') ? answers : Promise.all(answers)
   }
-  const loading = loadAll(resolvers, questions)
+  const loading = loadAll(frame, questions)
   return loading instanceof Promise ? loading.then(answer) : answer(loading)
 }
 
 export async function preload(frame: Frame, questions: readonly Question[]): Promise<void> {
-  const failure = await loadAll(securityOf(frame.context.runtime).resolvers, questions)
+  const failure = await loadAll(frame, questions)
   if (failure !== undefined) throw failure.error
 }
 
 function loadAll(
-  resolvers: readonly Resolver[],
+  { context }: Frame,
   questions: readonly Question[],
 ): LoadFailure | undefined | Promise<LoadFailure | undefined> {
   const asked = questions.filter(({ isNamed, resource }) => isNamed || (resource !== undefined && resource !== null))
   if (asked.length === 0) return undefined
   const pending: Promise<LoadFailure | undefined>[] = []
-  for (const resolver of resolvers) {
+  for (const resolver of securityOf(context.runtime).resolvers) {
     try {
-      const loading = resolver.load?.(asked)
-      if (!isThenable(loading)) continue
-      pending.push(
-        Promise.resolve(loading).then(
-          () => undefined,
-          (error: unknown) => ({ resolver, error }),
-        ),
-      )
+      if (resolver.load === undefined) continue
+      const loading = resolver.load(asked)
+      const loaded = (): undefined => void noteLoaded(context, resolver, asked)
+      if (!isThenable(loading)) loaded()
+      else
+        pending.push(
+          Promise.resolve(loading)
+            .then(loaded)
+            .catch((error: unknown) => ({ resolver, error })),
+        )
     } catch (error) {
       return { resolver, error }
     }

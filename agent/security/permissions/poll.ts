@@ -1,18 +1,12 @@
 import type { Frame } from '../../context/ambient.ts'
-import { messageOf, ScopelensError } from '../../context/errors.ts'
+import { messageOf } from '../../context/errors.ts'
 import { isThenable } from '../../context/thenable.ts'
 import { isDenial, isUnanswerable, reportBrokenRule } from '../denial.ts'
 import type { DecisionReason } from '../events.ts'
 import { Trace } from '../trace.ts'
+import { checkLoaded, notLoaded } from './loaded.ts'
 import type { Question, Resolver, Verdict } from './resolver.ts'
 import { operationsOn } from './resource.ts'
-
-export function notLoaded(what: string): ScopelensError {
-  return new ScopelensError(
-    'PERMISSION_NOT_LOADED',
-    `hasPermission() cannot wait, and ${what}. Use await identity.authorize() or identity.filter(), or load the data first with await identity.preload().`,
-  )
-}
 
 export function traceOf(frame: Frame, question: Question, site: string | undefined): Trace {
   const topic = { kind: 'permission', operation: question.operation, ...identifierOf(question) } as const
@@ -71,6 +65,7 @@ export class Poll {
     while (this.#next < resolvers.length) {
       const resolver = resolvers[this.#next++] as Resolver
       try {
+        if (!mayWait && resolver.load !== undefined) checkLoaded(this.#frame.context, resolver, this.#question)
         const vote = resolver.vote(this.#question)
         if (typeof vote !== 'string' && isThenable(vote)) {
           if (mayWait) return this.#await(resolver, vote)

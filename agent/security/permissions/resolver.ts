@@ -26,7 +26,7 @@ export interface PermissionQuestion {
  * @example
  * const owner: Resolver = {
  *   name: 'owner',
- *   vote: ({ user, resource }) => (resource instanceof Order && resource.owner === user?.id ? 'permit' : 'abstain'),
+ *   vote: ({ user, resource }) => (user && resource instanceof Order && resource.owner === user.id ? 'permit' : 'abstain'),
  * }
  */
 export interface Resolver {
@@ -36,7 +36,10 @@ export interface Resolver {
   readonly exclude?: Exclusion | undefined
   /** One that returns a promise can serve `authorize` and `filter`, but not `hasPermission`. */
   vote(question: PermissionQuestion): Vote | PromiseLike<Vote>
-  /** Fetches in one go what the votes on these questions need. `authorize`, `filter` and `preload` await it. */
+  /**
+   * Fetches in one go what the votes on these questions need. `authorize`, `filter` and `preload` await it;
+   * `hasPermission` throws if it would have to.
+   */
   load?(questions: readonly PermissionQuestion[]): unknown
 }
 
