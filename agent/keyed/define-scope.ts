@@ -11,6 +11,7 @@ import { type CustomScope, SCOPE_NAMES } from '../scopes/definition.ts'
 import { loadUnit } from '../scopes/load.ts'
 import type { RequestContext } from '../scopes/request-context.ts'
 import { defineBean } from '../scopes/scoped.ts'
+import { onUserChange } from '../scopes/user-change.ts'
 import { ROOT, type Store } from '../stores/store.ts'
 import { type KeySource, keySourceOf } from './key-source.ts'
 import { type KeyedContext, OpenContext } from './keyed-context.ts'
@@ -20,7 +21,7 @@ type Key = string | number
 type Resolved = Key | null | undefined
 
 export interface ScopeOptions {
-  /** Gives the key of a request or run, before its handler. With no key the scope is not active and costs nothing. */
+  /** Gives the key of a request or run, before its handler and after a login or logout. With none it is not active. */
   key?: (source: KeySource) => Resolved | PromiseLike<Resolved>
   /** The agent's store by default. */
   store?: Store
@@ -43,9 +44,9 @@ export interface KeyedScope extends CustomScope, Plugin {
 /** One request's use of one scope. */
 interface Use {
   readonly opened: Map<string, Promise<OpenContext>>
-  current?: OpenContext
+  current?: OpenContext | undefined
   /** Why the key or its context is unknown. Only a request that uses the scope fails for it. */
-  failure?: { readonly error: unknown }
+  failure?: { readonly error: unknown } | undefined
 }
 
 const OPENED: TableHead = { title: 'Contexts by key', columns: ['Scope', 'Id', 'Stored', 'Locked'] }
@@ -112,24 +113,28 @@ export class Scope implements KeyedScope {
     registerScope(runtime, this)
     runtime.services.set(this, true)
     if (this.#options.store !== undefined) useStore(runtime, this.#options.store)
-    runtime.hooks.loaded.push((context) => this.#resolve(context))
+    runtime.hooks.loaded.push((context) => this.#resolve(context, false))
+    // The key may be the user's id, and the next user must not find the last one's state.
+    onUserChange(runtime, (context) => this.#resolve(context, true))
   }
 
-  #resolve(context: RequestContext): Promise<void> | undefined {
+  #resolve(context: RequestContext, again: boolean): Promise<void> | undefined {
     const { keys } = context
     const { key: resolver } = this.#options
     const given = keys !== undefined && Object.hasOwn(keys, this.name)
-    if (!given && (resolver === undefined || context.quiet)) return undefined
+    if (given ? again : resolver === undefined || context.quiet) return undefined
+    const settle = (current?: OpenContext, failure?: Use['failure']): undefined =>
+      void Object.assign(this.#useIn(context), { current, failure })
     const defer = (error: unknown): undefined => {
       const code = error instanceof ScopelensError ? error.code : undefined
-      if (given || code === 'CONVERSATION_BUSY') throw error
-      this.#useIn(context).failure = { error }
+      if (code === 'CONVERSATION_BUSY' && !again) throw error
+      return settle(undefined, { error })
     }
-    const enter = async (key: Key): Promise<void> => {
-      this.#useIn(context).current = await this.#open(context, key)
+    const enter = async (key: Key): Promise<void> => settle(await this.#open(context, key))
+    const enterIfAny = (key: Resolved): Promise<void> | undefined => {
+      if (key !== undefined && key !== null && key !== '') return enter(key)
+      return again ? settle() : undefined
     }
-    const enterIfAny = (key: Resolved): Promise<void> | undefined =>
-      key === undefined || key === null || key === '' ? undefined : enter(key)
     if (given) return enter(keys[this.name] as Key)
     try {
       const key = resolver?.(keySourceOf(context))

@@ -54,7 +54,9 @@ function isSecret(name: string, value: unknown): boolean {
 export function secretsIn(credentials: unknown, depth = 0, secret = depth === 0): string[] {
   if (typeof credentials === 'string') return secret && credentials !== '' ? [credentials] : []
   if (typeof credentials !== 'object' || credentials === null || depth > 3 || ArrayBuffer.isView(credentials)) return []
-  return Object.entries(credentials).flatMap(([name, value]) =>
+  const hasEntries = [Map, URLSearchParams, FormData].some((kind) => credentials instanceof kind)
+  const fields = hasEntries ? Object.fromEntries(credentials as Map<string, unknown>) : credentials
+  return Object.entries(fields).flatMap(([name, value]) =>
     secretsIn(value, depth + 1, (secret && depth > 0) || isSecret(name, value) || SECRET_ANSWER.test(name)),
   )
 }

@@ -54,12 +54,12 @@ it('serves another site that sends no cookie of ours', async () => {
   expect((await browser().post(path, {}, { ...foreign, cookie: 'theme=dark' })).status).toBe(200)
 })
 
-it('serves trusted origins and paths, and the same site when asked to', async () => {
-  const crossSite = { trustedOrigins: ['https://Other.example:443/'], trustedPaths: ['/hook'], sameSite: 'allow' }
+it('serves trusted origins and paths', async () => {
+  const crossSite = { trustedOrigins: ['https://Other.example:443/'], trustedPaths: ['/hook'] }
   const { send } = await guest({ crossSite })
   const stranger = { ...foreign, origin: 'https://other.example.net' }
   expect([await send(foreign), await send({ 'sec-fetch-site': 'same-site' }), await send(stranger)]).toEqual([
-    200, 200, 403,
+    200, 403, 403,
   ])
   expect([await send(stranger, 'POST', '/hook/paid'), await send(stranger, 'POST', '/hooked')]).toEqual([200, 403])
 })
@@ -115,7 +115,7 @@ it.each([
   { verifiedFor: 'soon' },
   { identify: 'user' },
   { crossSite: false },
-  { crossSite: { sameSite: true } },
+  { crossSite: { trustedPath: [] } },
   ...['*', 'null', 'example.com', 'https://*.example.com', 'https://example.com/app'].map((origin) => ({
     crossSite: { trustedOrigins: [origin] },
   })),

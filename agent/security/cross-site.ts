@@ -1,6 +1,6 @@
 import { ScopelensError } from '../context/errors.ts'
 import type { HttpRequest } from '../context/http-request.ts'
-import { checkChoice, checkOptionNames } from '../context/options.ts'
+import { checkOptionNames } from '../context/options.ts'
 import { compilePath, type PathPattern } from '../context/path-pattern.ts'
 import { refusal } from './denial.ts'
 
@@ -9,8 +9,6 @@ export interface CrossSiteOptions {
   trustedOrigins?: readonly string[]
   /** Paths that any site may post to, such as a webhook or an OpenID Connect form post. */
   trustedPaths?: readonly PathPattern[]
-  /** Other subdomains and ports of this site get the cookie even with `SameSite=Strict`. `'refuse'` by default. */
-  sameSite?: 'refuse' | 'allow'
 }
 
 /** A router that decodes and resolves such a path would lead out from under a trusted one. */
@@ -20,7 +18,6 @@ const CLIMBS = /(?:\.|%2e){2}/i
 export class CrossSitePolicy {
   readonly #origins: ReadonlySet<string>
   readonly #paths: readonly RegExp[]
-  readonly #allowsSameSite: boolean
 
   constructor(options: CrossSiteOptions) {
     if (typeof options !== 'object') {
@@ -28,19 +25,18 @@ export class CrossSitePolicy {
         'security.crossSite is no object. The check cannot be turned off; list trustedOrigins or trustedPaths.'
       throw new ScopelensError('INVALID_OPTION', message)
     }
-    checkOptionNames('security.crossSite', options, ['trustedOrigins', 'trustedPaths', 'sameSite'])
-    const { trustedOrigins = [], trustedPaths = [], sameSite = 'refuse' } = options
-    checkChoice('security.crossSite.sameSite', sameSite, ['refuse', 'allow'])
+    checkOptionNames('security.crossSite', options, ['trustedOrigins', 'trustedPaths'])
+    const { trustedOrigins = [], trustedPaths = [] } = options
     this.#origins = new Set(listOption('crossSite.trustedOrigins', trustedOrigins).map(originOf))
     this.#paths = listOption('crossSite.trustedPaths', trustedPaths).map(compilePath)
-    this.#allowsSameSite = sameSite === 'allow'
   }
 
   isForeign({ incoming, path }: HttpRequest): boolean {
     const { method } = incoming
     if (method === 'GET' || method === 'HEAD' || method === 'OPTIONS') return false
     const site = incoming.header('sec-fetch-site')
-    if (site === 'same-origin' || site === 'none' || (site === 'same-site' && this.#allowsSameSite)) return false
+    // `same-site` does not pass: other subdomains and ports get the cookie even with SameSite=Strict.
+    if (site === 'same-origin' || site === 'none') return false
     const origin = incoming.header('origin')
     // Browsers send Sec-Fetch-Site only to HTTPS and localhost. A client with neither header is no browser.
     if (site === undefined && (origin === undefined || isOwn(origin, incoming.host, incoming.secure))) return false
@@ -49,9 +45,12 @@ export class CrossSitePolicy {
   }
 }
 
-export function crossSiteRefusal(): ScopelensError {
-  const message =
-    'Another site sent this request, so it was refused. If that site is yours, list it in security.crossSite.trustedOrigins.'
+export function crossSiteRefusal({ incoming }: HttpRequest): ScopelensError {
+  // Any site can hide its origin, so the app's own forms must not.
+  const hidden = incoming.header('origin') === 'null' && incoming.header('sec-fetch-site') === undefined
+  const message = hidden
+    ? 'The page that sent this request hides its origin, so it was refused. If the page is yours, serve it over HTTPS, or with "Referrer-Policy: same-origin" in place of "no-referrer".'
+    : 'Another site sent this request, so it was refused. If that site is yours, list it in security.crossSite.trustedOrigins.'
   return refusal('CROSS_SITE_REQUEST', message, 403)
 }
 

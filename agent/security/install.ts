@@ -10,6 +10,7 @@ import { type CrossSiteOptions, CrossSitePolicy, crossSiteRefusal, listOption } 
 import './events.ts'
 import { type Identify, installAdoption } from './login/adoption.ts'
 import { type Authenticator, INSTALL, type NamedAuthenticator } from './login/authenticator.ts'
+import { markCookieless } from './login/runs.ts'
 import type { Resolver } from './permissions/resolver.ts'
 import { SECURITY, type Security } from './security.ts'
 
@@ -54,11 +55,13 @@ export function installSecurity(runtime: Runtime, given: SecurityOptions | undef
   }
   runtime.services.set(SECURITY, security)
   hooks.opening.push((context) => {
-    if (context.http && security.crossSite.isForeign(context.http) && carriesCookie(context)) throw crossSiteRefusal()
+    if (context.http && security.crossSite.isForeign(context.http) && carriesCookie(context))
+      throw crossSiteRefusal(context.http)
   })
   for (const authenticator of security.authenticators) authenticator[INSTALL]?.(runtime)
   if (identify !== undefined) installAdoption(runtime, identify)
   hooks.loaded.push(...security.recognisers)
+  hooks.committing.push(markCookieless)
   if (audit !== undefined) runtime.events.on('security:decision', (decision) => audit(decision))
 }
 

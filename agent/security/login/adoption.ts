@@ -81,7 +81,7 @@ function adopt(context: RequestContext, account: CheckedAccount | undefined): Pr
   const { unit, http, runtime } = context
   // The other library's cookie is as open to forgery as ours.
   if (account && http?.incoming.header('cookie') && securityOf(runtime).crossSite.isForeign(http)) {
-    throw crossSiteRefusal()
+    throw crossSiteRefusal(http)
   }
   const owner = ownerOf(unit)
   if (account === undefined && owner === undefined) return undefined

@@ -1,4 +1,5 @@
 import type { RequestContext } from '../../scopes/request-context.ts'
+import { userChanged } from '../../scopes/user-change.ts'
 import type { CheckedAccount } from '../account.ts'
 import { emptyRecord, type IdentityRecord } from '../identity-record.ts'
 import { securityOf } from '../security.ts'
@@ -43,7 +44,7 @@ export function logout(context: RequestContext): Promise<void> {
   const leaving = leaveSession(context, 'logout')
   // With the store down the session stays in place, but this request must not go on as its user.
   if (context.unit.refusal !== undefined) actForRequest(context, ANONYMOUS)
-  return leaving
+  return context.keepOpenFor(leaving.finally(() => userChanged(context)))
 }
 
 export function isVerified(context: RequestContext): boolean {

@@ -1,6 +1,7 @@
 import { messageOf, ScopelensError } from '../../context/errors.ts'
 import { checkOptionNames } from '../../context/options.ts'
 import type { RequestContext } from '../../scopes/request-context.ts'
+import { userChanged } from '../../scopes/user-change.ts'
 import { type CheckedAccount, checkAccount, secretsIn } from '../account.ts'
 import { crossSiteRefusal } from '../cross-site.ts'
 import type { LoginFailure } from '../events.ts'
@@ -10,6 +11,7 @@ import { type Authenticate, type Credentials, Deferral, LoginAttempt, Refusal } 
 import { keepDeferral, takeDeferral } from './deferred.ts'
 import { enterSession, leaveSession } from './enter.ts'
 import { rejoinSession } from './rejoin.ts'
+import { checkCookieCanChange } from './runs.ts'
 
 export type LoginOutcome = 'success' | 'failed' | 'exception' | 'deferred'
 
@@ -60,7 +62,7 @@ export async function login(context: RequestContext, given: unknown, options: Lo
 
 /** A forged login needs no cookie of the victim's: it puts them into the attacker's account. */
 function checkOrigin({ runtime, http }: RequestContext): void {
-  if (http !== undefined && securityOf(runtime).crossSite.isForeign(http)) throw crossSiteRefusal()
+  if (http !== undefined && securityOf(runtime).crossSite.isForeign(http)) throw crossSiteRefusal(http)
 }
 
 export async function completeLogin(context: RequestContext, state: unknown, given: unknown): Promise<LoginOutcome> {
@@ -79,6 +81,7 @@ export async function tryLogin(context: RequestContext, given: unknown): Promise
   try {
     if (given === undefined) {
       for (const recognise of recognisers) await recognise(context)
+      await userChanged(context)
       return subjectOf(context).user === null ? 'failed' : 'success'
     }
     checkOrigin(context)
@@ -98,6 +101,7 @@ async function attempt(
 ): Promise<LoginOutcome> {
   context.checkWritable('identity.login()')
   context.unit.checkAvailable()
+  checkCookieCanChange(context)
   const credentials = (given ?? {}) as Credentials
   const secrets = secretsIn(credentials)
   const end = (result: LoginResult): LoginOutcome => {
@@ -146,6 +150,7 @@ async function accept(context: RequestContext, account: CheckedAccount, via: str
   context.checkWritable('identity.login()')
   enterSession(context, account, manner.quiet ? { via } : { via, verifiedUntil: runtime.now() + verifiedFor })
   if (manner.remember) remembering?.remember(context)
+  if (owner !== userId) await userChanged(context)
   if (manner.quiet) return
   runtime.events.emit(owner === userId ? 'identity:already-logged-in' : 'identity:logged-in', { userId, via }, context)
 }
@@ -157,7 +162,8 @@ export function reportBrokenLogin(
   error: unknown,
   secrets: readonly string[],
 ): void {
-  const spellings = secrets.flatMap((secret) => [secret, JSON.stringify(secret).slice(1, -1), formEncoded(secret)])
+  // Longest first: a short secret masked within a long one would leave the rest of that to be read.
+  const spellings = secrets.flatMap(spellingsOf).sort((a, b) => b.length - a.length)
   const scrub = (text: string): string => spellings.reduce((rest, secret) => rest.replaceAll(secret, '***'), text)
   const safe = new Error(scrub(messageOf(error)))
   safe.stack = error instanceof Error ? scrub(error.stack ?? '') : safe.message
@@ -165,6 +171,7 @@ export function reportBrokenLogin(
   context.runtime.report('AUTHENTICATOR_FAILED', message, context, safe)
 }
 
-function formEncoded(text: string): string {
-  return new URLSearchParams({ '': text }).toString().slice(1)
+function spellingsOf(secret: string): string[] {
+  const inForm = new URLSearchParams({ '': secret }).toString().slice(1)
+  return [secret, JSON.stringify(secret).slice(1, -1), inForm, encodeURIComponent(secret.replace(/\p{Cs}/gu, '\uFFFD'))]
 }
