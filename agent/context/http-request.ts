@@ -26,6 +26,8 @@ export type ExcludedPaths = ((path: string) => boolean) & { readonly patterns?: 
 const ASSET =
   /\.(?:css|m?js|map|png|jpe?g|gif|webp|avif|svg|ico|woff2?|ttf|otf|eot|mp[34]|webm|ogg|wav|wasm|webmanifest)$/i
 
+const ENCODED_LETTER = /%[4-7]/
+
 export function isAssetPath(path: string): boolean {
   return ASSET.test(path)
 }
@@ -57,7 +59,7 @@ export class HttpRequest {
 
   /** A value from the query, or else from an already parsed body. An empty one counts as absent. */
   parameter(name: string): unknown {
-    if (this.#search.includes(name)) {
+    if (this.#search.includes(name) || ENCODED_LETTER.test(this.#search)) {
       this.#query ??= new URLSearchParams(this.#search)
       const value = this.#query.get(name)
       if (value) return value
