@@ -13,6 +13,7 @@ import { BeanRegistry, type ScopeInterceptors } from './scopes/bean-registry.ts'
 import { Codec, type StorableTypes } from './scopes/codec/codec.ts'
 import { LeaseKeeper } from './scopes/lease-keeper.ts'
 import type { RequestContext } from './scopes/request-context.ts'
+import { StoreWatch } from './scopes/store-watch.ts'
 import { startSweeper } from './scopes/sweeper.ts'
 import { installSecurity, type SecurityOptions } from './security/install.ts'
 import { shutDown } from './shutdown.ts'
@@ -68,6 +69,7 @@ export function createAgent(options: AgentOptions = {}): Agent {
     codec: new Codec(options.types ?? [], limits),
     beans: new BeanRegistry(config, options.interceptors ?? {}),
     leases: new LeaseKeeper(limits.lockLease),
+    storeWatch: new StoreWatch(limits.storeTimeout),
     now: options.clock ?? (() => Date.now()),
   })
   let closing: Promise<void> | undefined

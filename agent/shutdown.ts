@@ -32,7 +32,11 @@ export async function shutDown(runtime: Runtime): Promise<void> {
   await last.close()
   for (const hook of runtime.hooks.closing) await attempt(runtime, hook)
   runtime.leases.stop()
-  for (const store of runtime.stores) await attempt(runtime, () => store.close())
+  // The watch's own timer would let the process exit with this promise still pending.
+  const awake = setInterval(() => {}, 1000)
+  for (const store of runtime.stores) await attempt(runtime, () => runtime.storeWatch.watch(store.close()))
+  clearInterval(awake)
+  runtime.storeWatch.stop()
 }
 
 async function attempt(runtime: Runtime, step: () => unknown): Promise<void> {

@@ -4,6 +4,7 @@ import type { Codec } from '../scopes/codec/codec.ts'
 import type { LeaseKeeper } from '../scopes/lease-keeper.ts'
 import type { LockMode } from '../scopes/load.ts'
 import type { RequestContext } from '../scopes/request-context.ts'
+import type { StoreWatch } from '../scopes/store-watch.ts'
 import type { Store } from '../stores/store.ts'
 import { messageOf, ScopelensError } from './errors.ts'
 import { EventBus } from './event-bus.ts'
@@ -55,6 +56,7 @@ export interface RuntimeParts {
   readonly codec: Codec
   readonly beans: BeanRegistry
   readonly leases: LeaseKeeper
+  readonly storeWatch: StoreWatch
   readonly now: () => number
 }
 

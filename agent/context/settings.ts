@@ -2,6 +2,7 @@ import type { Config } from '../config/index.ts'
 import type { CookieAttributes } from './cookies.ts'
 import { type Duration, toMillis } from './duration.ts'
 import { ScopelensError } from './errors.ts'
+import { checkOptionNames } from './options.ts'
 
 /** Each can also be set in config as `scopelens.<name>`, which an option in code overrides. */
 export interface LimitOptions {
@@ -15,6 +16,8 @@ export interface LimitOptions {
   lockWait?: Duration
   /** How long a dead or stalled process keeps a lock. `'6s'` by default. */
   lockLease?: Duration
+  /** How long a store may take to answer, besides any wait for a lock. `'30s'` by default. */
+  storeTimeout?: Duration
   /** How long a handler may still commit after its client has left. `'5s'` by default. */
   disconnectGrace?: Duration
   /** How long `agent.close()` waits for running requests. `'10s'` by default. */
@@ -73,6 +76,7 @@ export function readLimits(options: LimitOptions, config: Config<string>): Limit
     sessionTimeout: time('sessionTimeout', '24h'),
     lockWait: timer('lockWait', '10s'),
     lockLease: timer('lockLease', '6s'),
+    storeTimeout: timer('storeTimeout', '30s'),
     disconnectGrace: timer('disconnectGrace', '5s'),
     drainTimeout: timer('drainTimeout', '10s'),
     sweepInterval: timer('sweepInterval', '1s'),
@@ -86,6 +90,7 @@ export function readLimits(options: LimitOptions, config: Config<string>): Limit
 }
 
 export function readCookieSettings(options: CookieOptions, config: Config<string>): CookieSettings {
+  checkOptionNames('The cookie', options, ['name', 'path', 'domain', 'sameSite', 'secure', 'maxAge'])
   const text = (name: 'name' | 'path' | 'domain' | 'sameSite', form: RegExp, remedy: string): string | undefined => {
     const value = options[name] ?? config.get(`scopelens.cookie.${name}`)
     if (value === undefined || form.test(value)) return value

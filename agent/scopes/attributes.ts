@@ -1,5 +1,6 @@
 import type { Bag } from './bag.ts'
 import { ATTRIBUTE_PREFIX, type Definition, definitionOfProxy } from './definition.ts'
+import { followCallback } from './instantiate.ts'
 import type { RequestContext } from './request-context.ts'
 import { Slot } from './slot.ts'
 
@@ -47,7 +48,7 @@ export function setAttribute(context: RequestContext, bag: Bag, name: string, va
   if (present !== undefined && Object.is(present.value, value)) return
   const slot = new Slot(attributeDefinition(entryName), bag, context.runtime)
   const listener = listenerIn(Object.assign(slot.instance, { value }))
-  if (typeof listener?.onBound === 'function') listener.onBound(name)
+  if (typeof listener?.onBound === 'function') followCallback(entryName, listener.onBound(name))
   bag.drop(entryName, 'replaced')
   bag.slots.set(entryName, slot)
 }

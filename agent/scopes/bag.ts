@@ -37,6 +37,8 @@ export class Bag {
   dropped: Map<string, Departure> | undefined
   /** Instances that are out for good. */
   departed: Departure[] | undefined
+  /** Unchanged instances that a reload put out of use. The app may still hold one as `this`. */
+  outdated: Slot[] | undefined
   /** The record is to be created even with no entries. */
   required = false
   /** Its `meta` or `timeout` is to be written: as a change of the app's, or as mere bookkeeping. */
@@ -81,6 +83,17 @@ export class Bag {
   changeMeta(fields: RecordMeta, by: 'app' | 'agent'): void {
     this.#meta = { ...this.meta, ...fields }
     if (this.headerChange !== 'app') this.headerChange = by
+  }
+
+  /** Gives the function that puts `meta` back as it is now. */
+  saveHeader(): () => void {
+    const { headerChange, required } = this
+    const meta = this.#meta
+    return () => {
+      this.#meta = meta
+      this.headerChange = headerChange
+      this.required = required
+    }
   }
 
   /** The bag whose key names the lock that guards this one. */

@@ -2,15 +2,22 @@ import type { RecordEnding } from '../stores/store.ts'
 import type { Bag, Departure } from './bag.ts'
 import type { Definition } from './definition.ts'
 import type { Slot } from './slot.ts'
+import { staleReference } from './state-errors.ts'
 import type { UnitOfWork } from './unit-of-work.ts'
 
 export interface PlannedEntry {
   readonly name: string
   /** Absent when the entry is deleted. */
   readonly slot: Slot | undefined
-  /** The stored instance that this write deletes or replaces. */
+  /** The stored instance that the request took out. */
+  readonly dropped: Departure | undefined
+  /** The one that this write deletes or replaces, which after a conflict is another. */
   replaces: Departure | undefined
+  /** The instance's own state. `data` differs from it after a merge. */
+  readonly encoded: string | null
   data: string | null
+  /** The state that `data` is a change of. */
+  base: string | undefined
   expected: number | null
   /** A new instance that the request only read. It gives way to any other write, and is no loss if it is not stored. */
   readonly pristine: boolean
@@ -33,11 +40,18 @@ export interface CommitPlan {
   readonly essential: boolean
 }
 
+/** Tells the changes that were made before a `withLock`. They wait for the request's commit, which may discard them. */
+export interface EarlierChanges {
+  hasEntry(bag: Bag, entry: PlannedEntry): boolean
+  hasHeader(bag: Bag): boolean
+  hasEnding(bag: Bag): boolean
+}
+
 /** Encodes what was touched and lists what changed: in the whole unit, or under one lock's bag. */
-export function planCommit(unit: UnitOfWork, under?: Bag): CommitPlan | undefined {
+export function planCommit(unit: UnitOfWork, under?: Bag, earlier?: EarlierChanges): CommitPlan | undefined {
   const included = (bag: Bag): boolean => under === undefined || bag.top === under
   const bags = [...unit.bags.values()].filter(included)
-  const entries = encodeBags(bags)
+  const entries = encodeBags(bags, earlier)
   const login = under === undefined ? unit.login : undefined
   const planned = new Map<Bag, PlannedRecord>()
   const plan = (bag: Bag, essential: boolean): void => {
@@ -49,6 +63,7 @@ export function planCommit(unit: UnitOfWork, under?: Bag): CommitPlan | undefine
   }
   for (const bag of bags) {
     const own = entries.get(bag) ?? []
+    if (own.length === 0 && earlier?.hasHeader(bag)) continue
     const essential =
       own.some((entry) => !entry.pristine) ||
       bag.headerChange === 'app' ||
@@ -56,9 +71,18 @@ export function planCommit(unit: UnitOfWork, under?: Bag): CommitPlan | undefine
       (bag.required && bag.epoch === undefined && bag.scope !== 'named')
     if (essential || needsUpkeep(bag, own)) plan(bag, essential)
   }
-  const ended = unit.retired.filter((bag) => bag.ended && !bag.removed && bag.epoch !== undefined && included(bag))
-  if (planned.size === 0 && ended.length === 0) return undefined
   const records = [...planned.values()]
+  const due = (bag: Bag): boolean => !earlier?.hasEnding(bag) || records.some(({ key }) => key === bag.key)
+  // A record cannot be made anew before the one that had its key is ended.
+  const ended = unit.retired.filter(
+    (bag) =>
+      bag.ended &&
+      !bag.removed &&
+      bag.epoch !== undefined &&
+      (under === undefined || bag.top.key === under.key) &&
+      due(bag),
+  )
+  if (records.length === 0 && ended.length === 0) return undefined
   return {
     unit,
     records,
@@ -79,33 +103,45 @@ export function* inEncodingOrder(bags: readonly Bag[]): Generator<Slot> {
   for (const bag of bags) for (const slot of bag.slots.values()) if (slot.definition.state?.last) yield slot
 }
 
-function encodeBags(bags: readonly Bag[]): Map<Bag, PlannedEntry[]> {
+function encodeBags(bags: readonly Bag[], earlier: EarlierChanges | undefined): Map<Bag, PlannedEntry[]> {
   const planned = new Map<Bag, PlannedEntry[]>()
   const add = (bag: Bag, entry: PlannedEntry | undefined): void => {
-    if (entry === undefined) return
+    if (entry === undefined || earlier?.hasEntry(bag, entry)) return
     const list = planned.get(bag)
     if (list === undefined) planned.set(bag, [entry])
     else list.push(entry)
   }
   for (const slot of inEncodingOrder(bags)) add(slot.bag, planSlot(slot))
   for (const bag of bags) {
-    for (const [name, replaces] of bag.dropped ?? []) {
-      if (bag.slots.has(name)) continue
-      add(bag, { name, slot: undefined, replaces, data: null, expected: replaces.entry?.version ?? 0, pristine: false })
-    }
+    if (bag.outdated !== undefined) checkOutdated(bag)
+    for (const [name, dropped] of bag.dropped ?? []) if (!bag.slots.has(name)) add(bag, planDeletion(dropped))
   }
   return planned
 }
 
 function planSlot(slot: Slot): PlannedEntry | undefined {
-  const { name, onConflict } = slot.definition
+  const { name } = slot.definition
+  if (slot.takeStrayWrite()) throw staleReference(name)
   const data = slot.encode()
-  const unchanged = data === slot.baseline
-  if (unchanged && slot.entry !== undefined) return undefined
-  const replaces = slot.bag.dropped?.get(name)
-  const pristine = unchanged && replaces === undefined
-  const expected = onConflict === 'overwrite' && !pristine ? null : ((slot.entry ?? replaces?.entry)?.version ?? 0)
-  return { name, slot, replaces, data, expected, pristine }
+  const base = slot.baseline
+  if (data === base && slot.entry !== undefined) return undefined
+  const dropped = slot.bag.dropped?.get(name)
+  const pristine = data === base && dropped === undefined
+  const expected = (slot.entry ?? dropped?.entry)?.version ?? 0
+  return { name, slot, dropped, replaces: dropped, encoded: data, data, base, expected, pristine }
+}
+
+function checkOutdated(bag: Bag): void {
+  const changed = bag.outdated?.find((slot) => !slot.encodesTo(slot.baseline))
+  if (changed === undefined) return
+  bag.outdated = undefined
+  throw staleReference(changed.definition.name)
+}
+
+function planDeletion(dropped: Departure): PlannedEntry {
+  const { name, entry } = dropped
+  const nothing = { slot: undefined, encoded: null, data: null, base: undefined, pristine: false }
+  return { name, dropped, replaces: dropped, expected: entry?.version ?? 0, ...nothing }
 }
 
 /** The encoding that every new instance has had so far, or `null` once two have differed. */

@@ -1,17 +1,16 @@
 import { type Credential, mintCredential } from '../context/credential.ts'
-import type { EntryChange } from '../context/events.ts'
 import { serialId } from '../context/ids.ts'
 import { type Commit, type CommitResult, type RecordWrite, ROOT } from '../stores/store.ts'
 import type { Bag } from './bag.ts'
 import { type CommitPlan, type PlannedRecord, planCommit } from './commit-plan.ts'
 import { resolveConflicts } from './conflicts.ts'
 import { addressOf } from './record-keys.ts'
+import { settle } from './settle.ts'
 import { conversationGone, conversationIdInUse, lockLost, sessionGone, stateConflict } from './state-errors.ts'
 import { callStore } from './store-call.ts'
 import { claimRemoved } from './teardown.ts'
 import { SESSION_SPACE, type UnitOfWork } from './unit-of-work.ts'
 
-type Committed = Extract<CommitResult, { status: 'committed' }>
 type Refused = Exclude<CommitResult, { status: 'committed' | 'conflict' }>
 
 /** Each round of merging lets at least one rival through, so this many can change one bean at once. */
@@ -67,7 +66,7 @@ async function send(plan: CommitPlan, release: readonly string[]): Promise<void>
       unit.sessionId = session
       if (credential !== undefined) unit.issued = unit.credential = credential
       unit.forget(release)
-      return settle(plan, result)
+      return settle(plan, commit, result)
     }
     if (result.status === 'conflict') {
       if (attempt === MAX_ATTEMPTS) throw stateConflict('Other requests kept changing the same state', 'changed')
@@ -123,39 +122,6 @@ function errorFor(result: Refused, plan: CommitPlan): Error {
       return inConversation ? conversationGone(result.reason) : sessionGone(result.reason)
     }
   }
-}
-
-/** Brings the bags up to date with what the store now holds, and tells the listeners. */
-function settle(plan: CommitPlan, { version, epochs, removed }: Committed): void {
-  const { unit } = plan
-  const { context, sessionId } = unit
-  const { events } = context.runtime
-  const changes: EntryChange[] | undefined = events.wants('state:committed') ? [] : undefined
-  if (plan.login !== undefined) {
-    unit.user = plan.login
-    unit.login = undefined
-  }
-  plan.records.forEach(({ bag, key, entries }, index) => {
-    const created = bag.epoch === undefined
-    bag.epoch = epochs[index]
-    bag.headerChange = undefined
-    for (const { name, slot, replaces, data } of entries) {
-      changes?.push({ key, name, before: (slot?.entry ?? replaces?.entry)?.data, after: data ?? undefined })
-      if (replaces !== undefined) bag.depart(replaces)
-      if (bag.dropped?.delete(name)) bag.entries = new Map([...bag.entries].filter(([other]) => other !== name))
-      if (slot === undefined || data === null) continue
-      slot.entry = { version, data }
-      slot.baseline = data
-    }
-    if (!created) return
-    if (bag.scope === 'session') {
-      if (unit.space === SESSION_SPACE) events.emit('session:started', { sessionId }, context)
-      else events.emit('root:started', { space: unit.space, sessionId }, context)
-    }
-    if (bag.scope === 'window') events.emit('window:started', { windowId: key.slice(2), sessionId }, context)
-  })
-  claimRemoved(unit, removed)
-  if (changes !== undefined) events.emit('state:committed', { changes, sessionId }, context)
 }
 
 /** Removes the whole session at once, whatever becomes of the request. */

@@ -1,5 +1,5 @@
 import { ScopelensError } from '../context/errors.ts'
-import { isThenable } from '../context/thenable.ts'
+import { isUnwantedPromise } from '../context/unawaited.ts'
 import type { EntryConflict, StoredEntry } from '../stores/store.ts'
 import type { CommitPlan, PlannedEntry } from './commit-plan.ts'
 import { describeBean } from './definition.ts'
@@ -17,10 +17,10 @@ export function resolveConflicts(plan: CommitPlan, conflicts: readonly EntryConf
       record.entries = record.entries.filter((other) => other !== entry)
       continue
     }
+    entry.expected = current?.version ?? 0
     const resolved = rebase(entry, current)
     context.runtime.events.emit('state:conflict', { bean: name, resolved, sessionId }, context)
     if (!resolved) throw stateConflict(`${describeBean(name)} was changed by another request first`, 'changed')
-    entry.expected = current?.version ?? 0
   }
 }
 
@@ -32,25 +32,43 @@ function rebase(entry: PlannedEntry, current: StoredEntry | undefined): boolean 
     entry.replaces = replaces && current && { ...replaces, slot: undefined, entry: current }
     return true
   }
-  if (current === undefined || replaces !== undefined) return false
   const { onConflict, onDestroy } = slot.definition
+  if (onConflict === 'overwrite') return overwrite(entry, slot, current)
+  if (current === undefined || replaces !== undefined) return false
   // Two requests each made an instance. Only one can be kept, and the other is owed its callback.
   const rival = slot.entry === undefined && onDestroy !== undefined
-  if (current.data === slot.baseline && !rival) return true
+  if (current.data === entry.base && !rival) return true
   if (typeof onConflict !== 'function') return false
-  entry.data = merge(slot, entry.data, current, onConflict)
+  entry.data = merge(slot, entry, current, onConflict)
+  // Should this attempt conflict too, the merge is the new change, and their state its starting point.
+  entry.base = current.data
   return true
 }
 
+/** The last write wins, but does not bring back an instance that another request has ended. */
+function overwrite(entry: PlannedEntry, slot: Slot, current: StoredEntry | undefined): boolean {
+  const { name, dropped } = entry
+  const isNew = slot.entry === undefined
+  entry.replaces = undefined
+  if (current === undefined) return isNew
+  if (isNew && (dropped !== undefined || slot.definition.onDestroy !== undefined)) {
+    entry.replaces = { name, reason: dropped?.reason ?? 'discarded', slot: undefined, entry: current }
+  } else {
+    entry.expected = null
+  }
+  return true
+}
+
+/** Works on copies: the live instance changes only once the merge is stored. */
 function merge(
   slot: Slot,
-  mine: string | null,
+  { data: mine, base }: PlannedEntry,
   theirs: StoredEntry,
   combine: (mine: object, theirs: object, base: object) => object,
 ): string {
-  const sides = [slot.sibling(mine ?? undefined), slot.sibling(theirs.data), slot.sibling(slot.baseline)] as const
+  const sides = [slot.sibling(mine ?? undefined), slot.sibling(theirs.data), slot.sibling(base)] as const
   const merged = combine(sides[0].instance, sides[1].instance, sides[2].instance)
-  if (typeof merged !== 'object' || merged === null || isThenable(merged)) {
+  if (typeof merged !== 'object' || merged === null || isUnwantedPromise(merged)) {
     throw new ScopelensError(
       'INVALID_BEAN',
       `The onConflict function of bean "${slot.definition.name}" gave no bean. Return the merged state, without awaiting.`,
@@ -58,10 +76,7 @@ function merge(
   }
   const { definition, bag, runtime } = slot
   const data = runtime.codec.encode({ definition, bag, runtime, instance: merged, shape: rebuiltIn(merged, slot) })
-  // Should this attempt conflict too, the merge is the new change, and their state its starting point.
-  slot.assign(data)
-  slot.baseline = theirs.data
-  return slot.encode()
+  return slot.sibling(data).encode()
 }
 
 /** The slot's shape, for another object that has its own copies of the constructor's functions. */

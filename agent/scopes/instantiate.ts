@@ -1,8 +1,10 @@
-import { ScopelensError } from '../context/errors.ts'
+import { peekFrame } from '../context/ambient.ts'
+import { messageOf, ScopelensError } from '../context/errors.ts'
 import type { Runtime } from '../context/runtime.ts'
-import { isThenable } from '../context/thenable.ts'
+import { isUnwantedPromise } from '../context/unawaited.ts'
 import { type Shape, shapeOf } from './codec/shape.ts'
-import { type Definition, definitionOfProxy, isClass } from './definition.ts'
+import { type Definition, definitionOfProxy, describeBean, isClass } from './definition.ts'
+import { separateDefaults } from './shared-defaults.ts'
 
 export interface Made {
   readonly definition: Definition
@@ -22,6 +24,24 @@ const underway: Construction[] = []
 export const dependents = new WeakMap<object, Made>()
 
 export function instantiate(definition: Definition, runtime: Runtime): Made {
+  const made = construct(definition, runtime)
+  if (holdsUserState(definition) && !runtime.beans.replacements.has(definition)) {
+    separateDefaults(made, runtime.codec, () => construct(definition, runtime))
+  }
+  return made
+}
+
+/** Whether the app's bean is stored, by itself or with its owner. One that stays in memory may wrap a shared object. */
+function holdsUserState({ scope, name, state }: Definition): boolean {
+  if (scope === 'dependent') return underway.every(({ definition }) => !staysInMemory(definition.scope))
+  return !staysInMemory(scope) && state === undefined && name[0] !== '$' && name[0] !== '@'
+}
+
+function staysInMemory(scope: Definition['scope']): boolean {
+  return scope === 'application' || scope === 'request' || scope === 'transaction'
+}
+
+function construct(definition: Definition, runtime: Runtime): Made {
   if (underway.some((other) => other.definition === definition)) {
     throw new ScopelensError(
       'BEAN_CYCLE',
@@ -32,7 +52,12 @@ export function instantiate(definition: Definition, runtime: Runtime): Made {
   underway.push({ definition })
   try {
     const instance: unknown = isClass(source) ? new source() : source()
-    if (typeof instance !== 'object' || instance === null || definitionOfProxy.has(instance) || isThenable(instance)) {
+    if (
+      typeof instance !== 'object' ||
+      instance === null ||
+      definitionOfProxy.has(instance) ||
+      isUnwantedPromise(instance)
+    ) {
       throw new ScopelensError(
         'INVALID_BEAN',
         `The factory of bean "${definition.name}" must return a new object at once: not a promise, a primitive or another bean. Wrap the value in an object, and load data in a method.`,
@@ -92,8 +117,20 @@ export function runCreationCallbacks(
   instance: object,
   reason: 'created' | 'forked' = 'created',
 ): void {
-  for (const made of dependentsOf(instance)) made.definition.onCreate?.(made.instance, reason)
-  definition.onCreate?.(instance, reason)
+  for (const made of dependentsOf(instance)) {
+    followCallback(made.definition.name, made.definition.onCreate?.(made.instance, reason))
+  }
+  followCallback(definition.name, definition.onCreate?.(instance, reason))
+}
+
+/** Nothing can wait for a callback that runs on a touch. If it is asynchronous, its failure is reported. */
+export function followCallback(name: string, result: unknown): void {
+  if (!(result instanceof Promise)) return
+  const context = peekFrame()?.context
+  context?.keepOpenFor(result).catch((error: unknown) => {
+    const message = `${describeBean(name)} failed while it was created: ${messageOf(error)}. Catch errors inside its callback.`
+    context.runtime.report('CALLBACK_FAILED', message, context, error)
+  })
 }
 
 /** Notes a touch made by a constructor, and refuses one that would hand one user's state to everybody. */

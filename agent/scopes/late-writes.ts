@@ -5,11 +5,7 @@ import type { Slot } from './slot.ts'
 
 /** Whether the instance differs from what this request read or last wrote. */
 export function isChanged(slot: Slot): boolean {
-  try {
-    return slot.encode() !== slot.baseline
-  } catch {
-    return true
-  }
+  return !slot.encodesTo(slot.baseline)
 }
 
 export function reportLateWrite(context: RequestContext, name: string): void {
@@ -22,6 +18,6 @@ export function reportLateWrite(context: RequestContext, name: string): void {
 
 /** Reports each change to the bag that no commit will store. */
 export function reportLateWrites(context: RequestContext, bag: Bag): void {
-  for (const [name, slot] of bag.slots) if (isChanged(slot)) reportLateWrite(context, name)
+  for (const [name, slot] of bag.slots) if (slot.takeStrayWrite() || isChanged(slot)) reportLateWrite(context, name)
   for (const name of bag.dropped?.keys() ?? []) if (!bag.slots.has(name)) reportLateWrite(context, name)
 }

@@ -32,7 +32,8 @@ export class LeaseKeeper {
     for (const { store, sessionId, context, held } of this.#holders) {
       if (sessionId === undefined) continue
       // A renewal that fails needs no handling here: the fencing check at commit tells whether the lock was lost.
-      store.renew({ session: sessionId, owner: context.id, locks: [...held.keys()] }, this.#lease).catch(() => {})
+      const hold = { session: sessionId, owner: context.id, locks: [...held.keys()] }
+      new Promise((resolve) => resolve(store.renew(hold, this.#lease))).catch(() => {})
     }
   }
 }

@@ -1,5 +1,5 @@
 import { type Frame, runInFrame } from '../context/ambient.ts'
-import { ScopelensError } from '../context/errors.ts'
+import { messageOf, ScopelensError } from '../context/errors.ts'
 import type { HttpRequest } from '../context/http-request.ts'
 import { serialId } from '../context/ids.ts'
 import type { Place } from '../context/roster.ts'
@@ -46,6 +46,8 @@ export class RequestContext {
   status: number | undefined
   /** The error that refused the request or failed its commit. */
   error: unknown
+  /** The request's own commit, while it is in flight or waits for another. It never rejects. */
+  committing: Promise<void> | undefined
   /** Logouts in flight. The response waits for them, and fails with them. */
   endings: Promise<void>[] | undefined
   readonly #place: Place<RequestContext>
@@ -132,6 +134,12 @@ export class RequestContext {
   finishEnding(ending: Promise<void>): Promise<void> {
     this.endings ??= []
     this.endings.push(ending)
+    if (this.phase !== 'running') {
+      // No response can carry the failure any more, and the app may not be awaiting it.
+      ending.catch((error: unknown) => {
+        this.runtime.report('STORE_UNAVAILABLE', `The session was not ended: ${messageOf(error)}`, this, error)
+      })
+    }
     return this.keepOpenFor(ending)
   }
 
@@ -146,9 +154,10 @@ export class RequestContext {
 
   /** Frees the locks, runs the callbacks and reports late writes, once. `force` stops waiting for unfinished work. */
   close(force = false): Promise<void> | undefined {
+    // A commit that is waiting for its turn was asked for in time.
+    if (this.phase === 'running' && (force || this.committing === undefined)) this.phase = 'committed'
     if (!this.#finished) {
       this.#finished = true
-      if (this.phase === 'running') this.phase = 'committed'
       if (this.#abort !== undefined) this.run(() => this.#abort?.abort())
       this.#closing = this.run(() => (this.hasPendingWork ? this.#closeWhenIdle() : this.#closeNow()))
     }
@@ -164,7 +173,11 @@ export class RequestContext {
       if (await Promise.race([forced, Promise.allSettled(this.#pending).then(() => false)])) break
     }
     // What the store is doing decides which callbacks are due, so that is awaited in any case.
-    await Promise.allSettled([...this.units.map(({ committing }) => committing), ...(this.endings ?? [])])
+    await Promise.allSettled([
+      this.committing,
+      ...this.units.map(({ committing }) => committing),
+      ...(this.endings ?? []),
+    ])
     await this.#closeNow()
   }
 
@@ -191,7 +204,9 @@ export class RequestContext {
     const next = (): Bag | undefined => this.#bags().find((bag) => !done.has(bag) && owesTeardown(bag))
     for (let bag = next(); bag !== undefined; bag = next()) {
       done.add(bag)
-      await tearDown(bag, this)
+      await tearDown(bag, this).catch((error: unknown) => {
+        this.runtime.report('CALLBACK_FAILED', `Ended state could not be cleaned up: ${messageOf(error)}.`, this, error)
+      })
     }
     this.#end()
   }

@@ -1,4 +1,4 @@
-import { ScopelensError } from '../context/errors.ts'
+import { messageOf, ScopelensError } from '../context/errors.ts'
 import { ROOT } from '../stores/store.ts'
 import { sendPlan } from './commit.ts'
 import { type CommitPlan, planCommit } from './commit-plan.ts'
@@ -68,8 +68,7 @@ function runLoadedHooks(context: RequestContext, from: number): Promise<void> | 
 export function commitRequest(context: RequestContext, keep: boolean): Promise<void> | undefined {
   if (context.phase !== 'running') return undefined
   const busy = context.units.find(({ committing }) => committing !== undefined)
-  if (busy !== undefined)
-    return context.keepOpenFor(Promise.resolve(busy.committing).then(() => commitRequest(context, keep)))
+  if (busy !== undefined) return track(context, commitAfter(busy.committing, context, keep))
   let plans: CommitPlan[] = []
   let failure: { error: unknown } | undefined
   try {
@@ -79,11 +78,30 @@ export function commitRequest(context: RequestContext, keep: boolean): Promise<v
   }
   context.phase = 'committed'
   if (plans.length > 0 || failure !== undefined || context.endings !== undefined) {
-    return context.keepOpenFor(finish(context, plans, keep, failure))
+    return track(context, finish(context, plans, keep, failure))
   }
   if (keep) context.outcome = 'committed'
   for (const unit of context.units) if (unit.held.size > 0) unit.unlock(leaveRequestLocks(unit))
   return undefined
+}
+
+async function commitAfter(other: Promise<void> | undefined, context: RequestContext, keep: boolean): Promise<void> {
+  await other
+  if (keep && context.outcome === 'abandoned') {
+    const message = 'The request was given up while it waited to commit, so nothing was stored. Send it again.'
+    throw new ScopelensError('REQUEST_ABANDONED', message, { status: 503, headers: { 'Retry-After': '1' } })
+  }
+  await commitRequest(context, keep)
+}
+
+/** Lets `withLock` and the close wait for the commit. */
+function track(context: RequestContext, commit: Promise<void>): Promise<void> {
+  const clear = (): void => {
+    if (context.committing === settled) context.committing = undefined
+  }
+  const settled = commit.then(clear, clear)
+  context.committing = settled
+  return context.keepOpenFor(commit)
 }
 
 function planRequest(context: RequestContext): CommitPlan[] {
@@ -92,7 +110,7 @@ function planRequest(context: RequestContext): CommitPlan[] {
   for (const unit of context.units) {
     if (unit.bags.size === 0 && unit.retired.length === 0) continue
     // A session that was ended is dealt with already, and a run has none unless it joins or starts one.
-    if (unit.retired.some(({ key }) => key === ROOT)) continue
+    if (unit.isEnded) continue
     if (!context.http && unit.sessionId === undefined && !unit.bags.get(ROOT)?.required) continue
     const plan = planCommit(unit)
     if (plan?.essential && context.readOnly) throw readOnly(firstChangeIn(plan))
@@ -113,13 +131,21 @@ async function finish(
   failure: { error: unknown } | undefined,
 ): Promise<void> {
   const releases = new Map(context.units.map((unit) => [unit, leaveRequestLocks(unit)]))
+  let stored = false
   try {
     if (context.endings !== undefined) await Promise.all(context.endings)
     if (failure !== undefined) throw failure.error
-    for (const plan of plans) await sendPlan(plan, releases.get(plan.unit) ?? [])
+    for (const plan of plans) {
+      await sendPlan(plan, releases.get(plan.unit) ?? [])
+      stored ||= plan.essential
+    }
     if (keep) context.outcome = 'committed'
   } catch (error) {
     context.error = error
+    if (stored) {
+      const message = `The request changed several sessions or keyed contexts, and one failed after another was stored (${messageOf(error)}). Keep what must change together in one scope.`
+      context.runtime.report('PARTIAL_COMMIT', message, context)
+    }
     throw error
   } finally {
     for (const [unit, locks] of releases) unit.unlock(locks.filter((lock) => unit.held.has(lock)))

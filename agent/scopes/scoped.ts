@@ -97,6 +97,13 @@ function check<T>(name: string, source: unknown, options: BeanOptions<T>): void 
   if (onConflict !== undefined && typeof onConflict !== 'function') {
     checkChoice(`The onConflict of bean "${name}"`, onConflict, ['fail', 'overwrite'])
   }
+  for (const callback of ['onCreate', 'onDestroy', 'migrate'] as const) {
+    if (!['undefined', 'function'].includes(typeof options[callback]))
+      throw invalid(name, `needs a function as its ${callback}`)
+  }
+  for (const list of ['transient', 'interceptors'] as const) {
+    if (!Array.isArray(options[list] ?? [])) throw invalid(name, `needs a list as its ${list}`)
+  }
   if (exclude !== undefined) checkExclusion(exclude)
 }
 

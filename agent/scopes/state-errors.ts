@@ -37,6 +37,14 @@ export function stateConflict(what: string, reason: string): ScopelensError {
   )
 }
 
+export function staleReference(bean: string): ScopelensError {
+  return new ScopelensError(
+    'STATE_CONFLICT',
+    `Bean "${bean}" was changed through a reference from before it was reloaded, so nothing was stored. Read its fields anew inside and after withLock().`,
+    { status: 409, reason: 'stale-reference' },
+  )
+}
+
 export function lockLost(): ScopelensError {
   return new ScopelensError(
     'STATE_CONFLICT',

@@ -2,7 +2,7 @@ import { messageOf, ScopelensError } from '../context/errors.ts'
 import type { Runtime } from '../context/runtime.ts'
 import type { RequestContext } from './request-context.ts'
 
-/** Makes one store call, times it for those who listen, and turns any failure into `STORE_UNAVAILABLE`. */
+/** Makes one store call, times it for those who listen, and turns any failure or silence into `STORE_UNAVAILABLE`. */
 export async function callStore<T>(
   runtime: Runtime,
   operation: string,
@@ -12,7 +12,7 @@ export async function callStore<T>(
   const started = runtime.events.wants('store:called') ? performance.now() : undefined
   let failed = false
   try {
-    return await call()
+    return await runtime.storeWatch.watch(call(), operation === 'load' ? runtime.limits.lockWait : 0)
   } catch (cause) {
     failed = true
     throw new ScopelensError(

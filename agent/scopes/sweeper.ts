@@ -1,19 +1,23 @@
 import { runInFrame } from '../context/ambient.ts'
 import type { Runtime } from '../context/runtime.ts'
+import type { Store } from '../stores/store.ts'
 import { destroyRemoved } from './teardown.ts'
 
 const BATCH = 200
 
-/** Removes everything that is idle by now, and runs its callbacks. */
+/** Removes everything that is idle by now, and runs its callbacks. A store that fails holds up no other. */
 export async function sweep(runtime: Runtime): Promise<void> {
-  for (const store of runtime.stores) {
-    let swept = BATCH
-    while (swept >= BATCH && !runtime.closed) {
-      const removals = await store.sweep(runtime.now(), BATCH)
-      swept = new Set(removals.map(({ session }) => session)).size
-      await destroyRemoved(runtime, removals)
-      if (swept >= BATCH) await new Promise(setImmediate)
-    }
+  const results = await Promise.allSettled([...runtime.stores].map((store) => sweepStore(runtime, store)))
+  for (const result of results) if (result.status === 'rejected') throw result.reason
+}
+
+async function sweepStore(runtime: Runtime, store: Store): Promise<void> {
+  let swept = BATCH
+  while (swept >= BATCH && !runtime.closed) {
+    const removals = await runtime.storeWatch.watch(store.sweep(runtime.now(), BATCH))
+    swept = new Set(removals.map(({ session }) => session)).size
+    await destroyRemoved(runtime, removals)
+    if (swept >= BATCH) await new Promise(setImmediate)
   }
 }
 

@@ -46,6 +46,8 @@ export class UnitOfWork {
   readonly requestLocks: string[] = []
   /** The commit in flight. The next one waits for it. */
   committing: Promise<void> | undefined
+  /** The latest release of locks without a commit. */
+  unlocking: Promise<void> | undefined
   /** Whether the stored session has a record, loaded or not. */
   hasRecord: ((key: string) => boolean) | undefined
   #lease: Place<UnitOfWork> | undefined
@@ -66,6 +68,16 @@ export class UnitOfWork {
   /** Whether the store has the session. */
   get exists(): boolean {
     return this.bags.get(ROOT)?.epoch !== undefined
+  }
+
+  /** Whether the whole session has been ended. */
+  get isEnded(): boolean {
+    return this.retired.some(({ key }) => key === ROOT)
+  }
+
+  /** The live bags that one lock guards, parents first. */
+  bagsUnder(top: Bag): Bag[] {
+    return [...this.bags.values()].filter((bag) => bag.top === top)
   }
 
   /** Throws when the session could not be loaded: an empty one must never stand in for it. */
@@ -102,6 +114,15 @@ export class UnitOfWork {
     this.retired.push(bag)
   }
 
+  /** Takes back an end that was not stored. */
+  reinstate(bag: Bag): void {
+    const at = this.retired.indexOf(bag)
+    if (at === -1 || bag.key === undefined || bag.removed !== undefined || this.bags.has(bag.key)) return
+    this.retired.splice(at, 1)
+    this.bags.set(bag.key, bag)
+    bag.ended = undefined
+  }
+
   hold(lock: string): void {
     this.held.set(lock, (this.held.get(lock) ?? 0) + 1)
     this.#lease ??= this.context.runtime.leases.add(this)
@@ -135,6 +156,7 @@ export class UnitOfWork {
     const { runtime } = context
     const hold = { session: sessionId, owner: context.id, locks }
     this.forget(locks)
-    runtime.detach(callStore(runtime, 'unlock', () => this.store.unlock(hold, runtime.now()), context))
+    this.unlocking = callStore(runtime, 'unlock', () => this.store.unlock(hold, runtime.now()), context)
+    runtime.detach(this.unlocking)
   }
 }

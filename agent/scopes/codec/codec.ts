@@ -2,14 +2,15 @@ import { stringify } from 'devalue'
 import { messageOf, ScopelensError } from '../../context/errors.ts'
 import type { Runtime } from '../../context/runtime.ts'
 import type { Limits } from '../../context/settings.ts'
+import { isUnwantedPromise } from '../../context/unawaited.ts'
 import type { Bag } from '../bag.ts'
 import { describeBean } from '../definition.ts'
 import type { Made } from '../instantiate.ts'
-import { ENTRY_FORMAT, parsePayload, seal, unseal } from './envelope.ts'
+import { ENTRY_FORMAT, isTagged, parsePayload, seal, unseal } from './envelope.ts'
 import { Flattener } from './flatten.ts'
-import { Inflater } from './inflate.ts'
+import { blankOf, Inflater } from './inflate.ts'
 import { isPlainJson } from './plain-json.ts'
-import { fieldNames, fieldsOf, isCollection, setField } from './shape.ts'
+import { deleteAbsent, fieldNames, fieldsOf, isCollection, setField } from './shape.ts'
 
 export type StorableClass = abstract new (...args: never[]) => object
 
@@ -37,6 +38,7 @@ export class Codec {
   readonly #names = new Map<object, string>()
   /** Prototypes whose instances keep all their state in fields. */
   readonly #restorable = new WeakSet<object>()
+  readonly #defaultFields = new Map<string, readonly string[]>()
 
   constructor(types: StorableTypes, limits: Limits) {
     this.maxDepth = limits.maxBeanDepth
@@ -53,11 +55,19 @@ export class Codec {
     return this.#types.get(name)
   }
 
+  /** The fields that an instance of a listed class has before its stored ones are assigned. */
+  defaultFieldsOf(name: string): readonly string[] {
+    const fields = this.#defaultFields.get(name) ?? fieldNames(blankOf(this.#types.get(name) as StorableClass))
+    this.#defaultFields.set(name, fields)
+    return fields
+  }
+
   encode(subject: Subject): string {
     const { definition, instance } = subject
     const { state, version = 0 } = definition
     if (state === undefined) this.#checkRestorable(subject)
     const fields = state ? state.save(instance, subject.bag) : fieldsOf(instance, subject.shape)
+    if (state === undefined && subject.shape.rebuilt !== undefined) checkFunctionsKept(subject, fields)
     const plain = (state !== undefined || !isCollection(instance)) && isPlainJson(fields, this.maxDepth, new Set())
     const data = plain
       ? seal(version, 'j', JSON.stringify(fields))
@@ -89,9 +99,11 @@ export class Codec {
       const stored = envelope.syntax === 'j' ? graph : new Inflater(this, subject).root(graph)
       const migrated = envelope.version < version && migrate ? migrate(stored, envelope.version) : stored
       if (typeof migrated !== 'object' || migrated === null) throw new Error('migrate returned no object')
-      return (
-        assign(subject, migrated as Record<string, unknown>) && envelope.syntax === 'j' && envelope.version === version
-      )
+      if (isUnwantedPromise(migrated)) throw new Error('migrate returned a promise')
+      const exact = assign(subject, migrated as Record<string, unknown>)
+      if (envelope.syntax === 'j') return exact && envelope.version === version
+      if (isTagged(graph)) deleteAbsent(subject.instance, graph.absent)
+      return false
     } catch (cause) {
       if (cause instanceof ScopelensError) throw cause
       throw new ScopelensError(
@@ -119,6 +131,17 @@ export class Codec {
     }
     this.#types.set(name, type)
     if (!this.#names.has(type.prototype)) this.#names.set(type.prototype, name)
+  }
+}
+
+/** A restore makes the constructor's functions afresh, so data put in the place of one would not come back. */
+function checkFunctionsKept({ definition, shape }: Subject, fields: Record<string, unknown>): void {
+  for (const key of shape.rebuilt?.keys() ?? []) {
+    if (!Object.hasOwn(fields, key) || typeof fields[key] === 'function') continue
+    throw new ScopelensError(
+      'STATE_NOT_STORABLE',
+      `${describeBean(definition.name)} cannot be stored: ${definition.name}.${key} started as a function and now holds data. Use a field of its own for the data, or list this one under \`transient\`.`,
+    )
   }
 }
 

@@ -13,6 +13,8 @@ export interface Tagged {
   /** A name from `types`, or `@object`, `@buffer`, `@bean`, `@dependent`, or `@` and a reference type's name. */
   [TAG]: string
   fields?: [string, unknown][]
+  /** Fields that the constructor makes and the app has deleted. */
+  absent?: string[]
   /** The contents of a `Map`, `Set` or array that is a bean or has a class of its own. */
   items?: unknown
   /** A bean's name, a buffer's base64, or a reference's data. */

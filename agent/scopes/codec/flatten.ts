@@ -4,7 +4,7 @@ import { dependents } from '../instantiate.ts'
 import type { Codec, Subject } from './codec.ts'
 import { TAG, type Tagged } from './envelope.ts'
 import { privateFieldOf } from './private-fields.ts'
-import { fieldsOf, isCollection } from './shape.ts'
+import { fieldsOf, isCollection, type Shape } from './shape.ts'
 
 const LEAVES: readonly unknown[] = [Date, RegExp, URL, URLSearchParams, ArrayBuffer].map((type) => type.prototype)
 const COLLECTIONS: readonly unknown[] = [Array.prototype, Map.prototype, Set.prototype]
@@ -35,8 +35,9 @@ export class Flattener {
   }
 
   root(fields: Record<string, unknown>): unknown {
-    const { instance, definition } = this.#subject
-    if (definition.state === undefined && isCollection(instance)) return this.#tagged(instance, '@object', fields)
+    const { instance, definition, shape } = this.#subject
+    const special = isCollection(instance) || shape.fields.some((key) => !Object.hasOwn(instance, key))
+    if (definition.state === undefined && special) return this.#shaped(instance, '@object', shape, fields)
     return this.#record(instance, fields, {})
   }
 
@@ -58,7 +59,7 @@ export class Flattener {
     const dependent = dependents.get(value)
     if (dependent !== undefined) {
       this.checkRestorable(value)
-      const tagged = this.#tagged(value, '@dependent', fieldsOf(value, dependent.shape))
+      const tagged = this.#shaped(value, '@dependent', dependent.shape)
       return Object.assign(tagged, { value: dependent.definition.name })
     }
     const prototype: object | null = Object.getPrototypeOf(value)
@@ -73,7 +74,9 @@ export class Flattener {
     }
     this.checkRestorable(value)
     const name = this.#codec.nameOfType(prototype)
-    if (name !== undefined) return this.#tagged(value, name, fieldsOf(value, undefined))
+    if (name !== undefined) {
+      return this.#shaped(value, name, { fields: this.#codec.defaultFieldsOf(name), rebuilt: undefined })
+    }
     const type = prototype.constructor?.name || 'an unnamed class'
     throw this.#refuse(`an instance of ${type}`, 'List the class in createAgent({ types }), or store plain data')
   }
@@ -85,6 +88,14 @@ export class Flattener {
     this.#keep(original, copy)
     for (const [key, value] of Object.entries(fields)) copy[key] = this.#child(`.${key}`, value)
     return copy
+  }
+
+  /** For an object that is restored by its constructor, which would bring a deleted field back. */
+  #shaped(original: object, type: string, shape: Shape, fields = fieldsOf(original, shape)): Tagged {
+    const tagged = this.#tagged(original, type, fields)
+    const absent = shape.fields.filter((key) => !Object.hasOwn(original, key))
+    if (absent.length > 0) tagged.absent = absent
+    return tagged
   }
 
   #tagged(original: object, type: string, fields: object): Tagged {

@@ -2,7 +2,7 @@ import { proxyOfDefinition } from '../definition.ts'
 import { makeDependent } from '../instantiate.ts'
 import type { Codec, StorableClass, Subject } from './codec.ts'
 import { isTagged, TAG, type Tagged } from './envelope.ts'
-import { isCollection, setField } from './shape.ts'
+import { deleteAbsent, isCollection, setField } from './shape.ts'
 
 /** Turns the graph that `Flattener` made back into live values. */
 export class Inflater {
@@ -49,6 +49,7 @@ export class Inflater {
     if (type === '@bean') return instance
     this.#fillItems(instance, tagged.items)
     this.#fillFields(instance, tagged.fields)
+    deleteAbsent(instance, tagged.absent)
     return instance
   }
 
@@ -96,7 +97,7 @@ export class Inflater {
 }
 
 /** A constructor that takes no arguments runs, so that new fields get their defaults. Any other is bypassed. */
-function blankOf(type: StorableClass): object {
+export function blankOf(type: StorableClass): object {
   if (type.length === 0) {
     try {
       return Reflect.construct(type, [])

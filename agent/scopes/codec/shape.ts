@@ -47,6 +47,11 @@ export function fieldsOf(instance: object, shape: Shape | undefined): Record<str
   return fields
 }
 
+/** Deletes the fields again that were deleted when the object was stored, unless a migration has filled them. */
+export function deleteAbsent(target: object, absent: readonly string[] | undefined): void {
+  for (const key of absent ?? []) if (Reflect.get(target, key) === undefined) Reflect.deleteProperty(target, key)
+}
+
 /** Assigns, but takes `__proto__` as a plain name. */
 export function setField(target: object, key: string, value: unknown): void {
   if (key !== '__proto__') Reflect.set(target, key, value)
