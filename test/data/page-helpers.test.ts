@@ -59,6 +59,7 @@ onEachDatabase('the edit and list helpers', (db) => {
     const update = async () => Object.assign(await home.instance(), { note: 'mine' }) && home.update()
     expect((await send(update)).body.code).toBe('ENTITY_CONFLICT')
     expect(await notes()).toEqual(['theirs'])
+    expect([await page(() => home.refresh()), await page(update), await notes()]).toEqual([true, true, ['mine']])
   })
 
   it("keep a conversation's new instance over pages, beside other helpers", async () => {

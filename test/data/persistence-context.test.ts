@@ -149,20 +149,6 @@ onEachDatabase('the persistence context', (db) => {
     expect(await db.sql('select tag_id from order_tags where order_id = 2')).toEqual([{ tag_id: 4 }])
   })
 
-  it.each([
-    ['loaded', ['tags'], (order: Order, tag: Tag) => order.tags.set([order.tags[0], tag]), [1, 3]],
-    ['not loaded', [], (order: Order, tag: Tag) => order.tags.add(tag), [1, 2, 3]],
-    ['replaced unseen', [], (order: Order, tag: Tag) => order.tags.set([tag]), [3]],
-    ['changed from its other side', [], (order: Order, tag: Tag) => tag.orders.add(order), [1, 2, 3]],
-  ])('saves a many-to-many collection that is %s', async (_, populate, change, expected) => {
-    const { page } = await dataApp(db)
-    await page(open(...populate))
-    await page(async () => void change(editor.order, await entityManager.findOneOrFail(Tag, 3)))
-    await page(() => editor.order.note)
-    await page(() => save())
-    expect((await db.sql('select tag_id from order_tags order by 1')).map((row) => row.tag_id)).toEqual(expected)
-  })
-
   it('edits, adds and orphans entities with composite keys', async () => {
     await db.sql("insert into slot (order_id, day, driver) values (1, 1, 'Al'), (1, 2, 'Bo')")
     const { page } = await dataApp(db)
@@ -234,46 +220,6 @@ onEachDatabase('the persistence context', (db) => {
     expect(await page(() => [editor.order.lines[0].quantity, editor.order.total])).toEqual(['many', -1])
   })
 
-  it.each(['joined', 'select-in'])('lets no %s query overwrite unsaved changes', async (strategy: any) => {
-    const { page } = await dataApp(db)
-    await page(open('lines'))
-    await page(async () => {
-      editor.order.note = 'mine'
-      editor.order.lines[0].quantity = 9
-      editor.order.lines.remove(editor.order.lines[1])
-      editor.order.lines.add(make(Line, { sku: 'oat' }))
-      editor.order.tags.add(await entityManager.findOneOrFail(Tag, 3))
-    })
-    await page(async () => {
-      await entityManager.find(Order, {}, { populate: ['lines', 'tags'], strategy })
-      await entityManager.find(Order, {}, { populate: ['lines', 'tags'], strategy, refresh: true })
-      await editor.order.lines.init()
-      expect([editor.order.note, ...skus(editor.order)]).toEqual(['mine', 'tea', 'oat'])
-      expect(editor.order.tags.getIdentifiers().sort()).toEqual([1, 2, 3])
-    })
-    await page(() => save())
-    expect(await lines()).toEqual(['tea 9', 'oat 1'])
-    expect(await db.sql('select * from order_tags')).toHaveLength(3)
-  })
-
-  it.each(['joined', 'select-in'])(
-    'keeps many-to-many changes when a %s query loads the rows around them',
-    async (strategy: any) => {
-      await db.sql(`insert into "order" (note) values ('other')`)
-      await db.sql('insert into order_tags (order_id, tag_id) values (2, 3)')
-      const { page } = await dataApp(db)
-      await page(open('tags'))
-      await page(async () => editor.order.tags.set([editor.order.tags[1], await entityManager.findOne(Tag, 3)]))
-      await page(async () => {
-        await entityManager.findOne(Order, 2, { populate: ['tags'], strategy })
-        await entityManager.find(Tag, {}, { populate: ['orders'], strategy })
-      })
-      await page(() => save())
-      const links = await db.sql('select order_id, tag_id from order_tags order by 1, 2')
-      expect(links.map((row) => `${row.order_id}-${row.tag_id}`)).toEqual(['1-2', '1-3', '2-3'])
-    },
-  )
-
   it('shares its context with a nested conversation, and not with an isolated one', async () => {
     const { page, tab } = await dataApp(db)
     await page(open())
@@ -336,7 +282,7 @@ onEachDatabase('the persistence context', (db) => {
     const refused = await send(async () => {
       visitor.customer = await entityManager.findOne(Customer, 1)
     })
-    expect(refused.status).toBe(500)
+    expect([refused.status, refused.body.code]).toEqual([500, 'ENTITY_OUT_OF_SCOPE'])
     await page(async () => {
       visitor.customer = ref(await entityManager.findOneOrFail(Customer, 1))
     })

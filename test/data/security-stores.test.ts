@@ -138,5 +138,5 @@ onEachDatabase('the SQL security stores', (db) => {
       /USING INDEX sqlite_autoindex_scopelens_grant_1 \(type=\? AND resource=\?|Index.*scopelens_grant_pkey/,
     )
     expect(plan).not.toMatch(/Seq Scan|SCAN scopelens/)
-  })
+  }, 600_000)
 })

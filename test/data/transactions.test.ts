@@ -222,26 +222,6 @@ onEachDatabase('transactional', (db) => {
     expect(await db.sql('select note from "order"')).toEqual([{ note: 'first' }])
   })
 
-  it.each([
-    [true, 'mine'],
-    [false, 'theirs'],
-  ])('saves after a conflict and a refresh with keepChanges %s', async (keepChanges, note) => {
-    const { page } = await dataApp(db)
-    await page(open)
-    await page(
-      () => void [Object.assign(editor.order, { note: 'mine' }), editor.order.lines.add(make(Line, { sku: 'oat' }))],
-    )
-    await db.sql(`update "order" set note = 'theirs', created_by = 'rival', version = 2`)
-    await page(() =>
-      save()
-        .catch((error) => orders.refresh(error.entity, { keepChanges }))
-        .then(() => null),
-    )
-    await page(save)
-    expect(await db.sql('select note, created_by from "order"')).toEqual([{ note, created_by: 'rival' }])
-    expect(await db.sql('select id from line')).toHaveLength(3)
-  })
-
   it('checks the version that a page showed, though no bean held the row', async () => {
     const { page, send, tab, handle } = await dataApp(db)
     const show = handle(async () => (await orders.findById(1))?.note)

@@ -24,6 +24,8 @@ export interface EntityHome<Entity extends object> {
   clear(): void
   /** The selected entity, or else a new one. */
   instance(): Promise<Entity>
+  /** Reads the instance again, as a repository's `refresh` does. Gives `false`, and selects nothing, if it is gone. */
+  refresh(options?: { keepChanges?: boolean }): Promise<boolean>
   /** Inserts the instance in a transaction. Gives `false` if it has a row already. */
   persist(): Promise<boolean>
   /** Saves the instance in a transaction. Gives `false` if it has no row. */
@@ -114,6 +116,13 @@ export function entityHome<Entity extends object>(
       const entity = create ? create() : rows.create({} as never)
       this.selection = selectionOf(entity)
       return entity
+    }
+
+    async refresh(how?: { keepChanges?: boolean }): Promise<boolean> {
+      if (!this.isManaged) return false
+      const entity = await managed(this)
+      this.selection = selectionOf((entity && (await rows.refresh(entity, how))) ?? undefined)
+      return this.isManaged
     }
 
     async persist(): Promise<boolean> {

@@ -1,12 +1,13 @@
-import { type EntityName, type Primary, type RequiredEntityData, Utils } from '@mikro-orm/core'
+import { type EntityName, helper, type Primary, type RequiredEntityData, Utils } from '@mikro-orm/core'
 import type { QueryBuilder, SqlEntityManager } from '@mikro-orm/knex'
 import { checkOptionNames } from '../../context/options.ts'
-import { changedValues, hasRow } from '../context/entity-state.ts'
+import { hasRow } from '../context/entity-state.ts'
 import { workspaceFor } from '../entity-manager.ts'
 import { countByExample, listByExample } from './by-example.ts'
 import { badArgument } from './condition.ts'
 import type { PropertyOf } from './derived-methods.ts'
 import { readKey } from './entity-key.ts'
+import { Refresh } from './refresh.ts'
 import { type QueryOptions, readQueryOptions, Table } from './table.ts'
 
 /** An entity's key. Text is read as the key's type, as ids come from URLs and forms. */
@@ -67,24 +68,14 @@ export class BaseRepository<Entity extends object> {
   }
 
   /**
-   * Reads its row again, with its version, and gives `null` if that is gone. Its own unsaved changes are dropped,
-   * unless `keepChanges` puts them on top. Those of its collections stay.
+   * Reads its row again, with its loaded collections and the details that they own, and gives `null` if it is gone.
+   * Their unsaved changes are dropped, unless `keepChanges` puts them on top.
    */
   async refresh(entity: Entity, options: { keepChanges?: boolean } = {}): Promise<Entity | null> {
     checkOptionNames('refresh()', options, ['keepChanges'])
-    if (!hasRow(entity)) throw badArgument('refresh()', 'an entity that has been saved')
-    const { workspace, meta } = this.table()
-    const changed = options.keepChanges ? Object.keys(changedValues(entity, workspace) ?? {}) : []
-    const edits = changed.map((name) => {
-      const path = pathOfColumn(meta.properties, name)
-      return { path, value: path.reduce((owner: unknown, key) => Reflect.get(Object(owner), key), entity) }
-    })
-    const found = await workspace.em.refresh(entity)
-    for (const { path, value } of edits) {
-      const owner = path.slice(0, -1).reduce((outer: unknown, key) => Reflect.get(Object(outer), key), entity)
-      Reflect.set(Object(owner), path.at(-1) as string, value)
-    }
-    return found && entity
+    if (!helper(entity).hasPrimaryKey()) throw badArgument('refresh()', 'an entity that has been saved')
+    if (!hasRow(entity)) return null
+    return (await new Refresh(this.table().workspace, options.keepChanges ?? false).run(entity)) ? entity : null
   }
 
   async findById(key: Key<Entity>, options?: Pick<QueryOptions<Entity>, 'populate'>): Promise<Entity | null> {
@@ -149,10 +140,4 @@ export class BaseRepository<Entity extends object> {
     await em.getUnitOfWork().dispatchOnLoadEvent()
     return entities
   }
-}
-
-/** An embeddable's column is a path through it. */
-function pathOfColumn(properties: Table['meta']['properties'], name: string): string[] {
-  const embedded = properties[name]?.embedded
-  return embedded ? [...pathOfColumn(properties, embedded[0]), embedded[1]] : [name]
 }

@@ -1,4 +1,4 @@
-import { type IsolationLevel, TransactionEventBroadcaster } from '@mikro-orm/core'
+import { EventType, type IsolationLevel, TransactionEventBroadcaster } from '@mikro-orm/core'
 import type { Knex } from '@mikro-orm/knex'
 import { peekFrame } from '../../context/ambient.ts'
 import { messageOf, ScopelensError } from '../../context/errors.ts'
@@ -82,10 +82,17 @@ export class Transaction {
     for (const [{ name, platform }, branch] of this.branches) {
       const { handle, workspace, checkpoint } = branch
       try {
+        const events = new TransactionEventBroadcaster(workspace.em)
+        await events.dispatchEvent(EventType.beforeTransactionCommit, handle)
         // SQLite keeps a transaction open when its COMMIT fails, and the pool would lend the connection like that.
         if (isSqlite(platform) && checkpoint.written) await handle.raw('commit').then(() => handle.raw('begin'))
-        await workspace.em.getConnection('write').commit(handle, new TransactionEventBroadcaster(workspace.em))
+        await workspace.em.getConnection('write').commit(handle)
         branch.committed = true
+        // It is saved, whatever a subscriber makes of that.
+        await events.dispatchEvent(EventType.afterTransactionCommit, handle).catch((error: unknown) => {
+          const message = `A subscriber failed after a commit: ${messageOf(error)}. Catch errors inside it.`
+          this.context.request.runtime.report('CALLBACK_FAILED', message, this.context.request, error)
+        })
       } catch (cause) {
         const saved = this.written.filter(({ committed }) => committed).map((other) => other.workspace.database.name)
         if (saved.length === 0) throw cause

@@ -1,6 +1,6 @@
 import { type ChangeSet, ChangeSetType, type EntityMetadata, helper, LockMode } from '@mikro-orm/core'
 import { ScopelensError } from '../../context/errors.ts'
-import { metaOf } from '../context/entity-state.ts'
+import { hasRow, metaOf } from '../context/entity-state.ts'
 import type { Workspace } from '../context/workspace.ts'
 import { isSqlite } from '../dialect.ts'
 
@@ -26,7 +26,13 @@ export async function checkVersions(workspace: Workspace): Promise<void> {
   const groups = new Map<EntityMetadata, ChangeSet<object>[]>()
   for (const change of workspace.em.getUnitOfWork().getChangeSets()) {
     const { root, versionProperty } = change.meta as EntityMetadata
-    if (change.type === ChangeSetType.CREATE || !versionProperty || change.entity[versionProperty] == null) continue
+    if (
+      change.type === ChangeSetType.CREATE ||
+      !hasRow(change.entity) ||
+      !versionProperty ||
+      change.entity[versionProperty] == null
+    )
+      continue
     if (!groups.has(root)) groups.set(root, [])
     groups.get(root)?.push(change)
   }
