@@ -2,9 +2,12 @@ import { once } from 'node:events'
 import { createAgent } from 'scopelens'
 import { persistence } from 'scopelens/data'
 import { startInspector } from 'scopelens/inspector'
-import { pages as tabs } from 'scopelens/pages'
+import { messaging, pages as tabs } from 'scopelens/pages'
+import { createScheduler } from 'scopelens/scheduler'
 import { rememberMe } from 'scopelens/security'
 import { customerScope } from './checkout/address-book.ts'
+import { finderScope } from './finder/tea-finder.ts'
+import { restock } from './office/restock.ts'
 import { orderStatus, owner } from './orders/order-rules.ts'
 import { config, setting } from './setup/config.ts'
 import { extensionFolder } from './setup/folders.ts'
@@ -22,12 +25,13 @@ const agent = createAgent({
     authenticators: [users.authenticator, rememberMe({ load: users.accountOf })],
     resolvers: [orderStatus, owner, grants],
   },
-  plugins: [persistence(orm), tabs(), customerScope, errors],
+  plugins: [persistence(orm), tabs(), messaging(), customerScope, finderScope, errors],
 })
 await agent.run(seed)
+const restockJob = createScheduler(agent).schedule('restock', { key: 'jobs.restock' }, restock)
 
 const inspector = await startInspector(agent, { name: setting('shop.name'), print: false })
-const server = createApp(agent).listen(config.number('port', { default: 3000 }), '127.0.0.1')
+const server = createApp(agent, restockJob).listen(config.number('port', { default: 3000 }), '127.0.0.1')
 await once(server, 'listening')
 
 const address = server.address()

@@ -6,6 +6,7 @@ import { layout } from '../site/layout.ts'
 import { pages } from '../site/pages.ts'
 import { posted } from '../site/request.ts'
 import { money, t } from '../site/texts.ts'
+import { comparisonTable } from './comparison.ts'
 import { picture } from './picture.ts'
 import { CATEGORIES, type Product, products } from './product.ts'
 
@@ -29,6 +30,7 @@ export function productCard(product: Product, left: number): Html {
     <p><small>${origin}</small>${notes}</p>
     <div class="row">
       <b>${money(price)}</b>
+      ${postButton(pages.compare.url(), t.compare(), { ...options, style: 'plain' })}
       ${left > 0 && postButton(pages.basket.add.url(), t.add(), { ...options, style: 'primary' })}
     </div>
   </article>`
@@ -49,7 +51,12 @@ export const catalog = {
         <div><h1>${t.headline()}</h1><p>${t.tagline()}</p></div>
         <form class="filters" method="post" action="${pages.index.url()}">${filters}</form>
       </div>
-      <div class="products">${shown.map((product) => productCard(product, left(product)))}</div>`,
+      ${await comparisonTable()}
+      <div class="products">${shown.map((product) => productCard(product, left(product)))}</div>
+      <section class="card tinted banner">
+        <div><h2>${t.giftCard()}</h2><p>${t.giftCardPitch()}</p></div>
+        ${postButton(pages.newGiftCard.url(), t.designCard())}
+      </section>`,
     )
   },
 

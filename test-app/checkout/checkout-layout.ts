@@ -18,11 +18,8 @@ export function summary(lines: readonly Line[]): Html {
 /** A page of the checkout, at a step from 0 to 2, beside a summary of the basket. */
 export function checkoutLayout(step: number, title: string, content: Html, belowSummary?: Content): string {
   const progress = steps(
-    [
-      [t.basket(), pages.basket.index.url()],
-      [t.delivery(), pages.checkout.delivery.url()],
-      [t.payment(), pages.checkout.payment.url()],
-    ],
+    [t.basket(), t.delivery(), t.payment()],
+    [pages.basket.index, pages.checkout.delivery, pages.checkout.payment],
     step,
   )
   return layout(

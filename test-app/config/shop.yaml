@@ -19,6 +19,7 @@ passwords:
 
 mail:
   from: ${shop.name} <orders@${shop.domain}>
+  questions: hello@${shop.domain}
 
 jobs:
   restock: 0 0 6 ? * MON-SAT

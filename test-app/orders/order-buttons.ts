@@ -5,7 +5,7 @@ import { pages } from '../site/pages.ts'
 import { t } from '../site/texts.ts'
 import type { Order } from './order.ts'
 
-const ACTIONS = ['ship', 'cancel'] as const
+const ACTIONS = ['edit', 'ship', 'cancel'] as const
 
 /** One query for the whole list, after which each button is a plain question. */
 export const preloadButtons = (shown: readonly Order[]): Promise<void> => identity.preload(shown, ...ACTIONS)

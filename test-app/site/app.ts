@@ -1,12 +1,19 @@
 import express, { type ErrorRequestHandler, type Express } from 'express'
 import type { Agent } from 'scopelens'
 import { middleware } from 'scopelens/express'
+import type { Job } from 'scopelens/scheduler'
 import { pageRouter } from 'scopelens/views'
 import { login, logout } from '../accounts/login-pages.ts'
 import { catalog } from '../catalog/catalog-page.ts'
+import { compare } from '../catalog/comparison.ts'
 import { basket } from '../checkout/basket-pages.ts'
 import { address, delivery, newAddress } from '../checkout/delivery-pages.ts'
 import { payment, requireBasket } from '../checkout/payment-page.ts'
+import { contact } from '../contact/contact-pages.ts'
+import { finder } from '../finder/finder-page.ts'
+import { beginGiftCard, giftCard } from '../gift-card/designer-pages.ts'
+import { officePage } from '../office/office-page.ts'
+import { beginEdit, edit, requireOrder } from '../orders/edit-pages.ts'
 import { orderList } from '../orders/order-list-page.ts'
 import { order } from '../orders/order-pages.ts'
 import { inShop } from '../setup/folders.ts'
@@ -35,7 +42,7 @@ const lastResort: ErrorRequestHandler = (error, _request, response, next) => {
   response.set(error.headers ?? {}).sendStatus(status)
 }
 
-export function createApp(agent: Agent): Express {
+export function createApp(agent: Agent, restockJob: Job): Express {
   const router = pageRouter(pages, {
     index: catalog,
     language: { post: chooseLanguage },
@@ -43,10 +50,18 @@ export function createApp(agent: Agent): Express {
     logout,
     basket,
     checkout: { delivery, newAddress, address, payment },
-    orders: { index: orderList, one: order },
+    orders: { index: orderList, one: { ...order, edit: { post: beginEdit } } },
+    edit,
+    compare: { post: compare },
+    finder,
+    contact,
+    newGiftCard: { post: beginGiftCard },
+    giftCard,
+    office: officePage(restockJob),
   })
   router.before('access', leaveOtherTask)
   router.after('access', requireBasket, pages.checkout)
+  router.after('access', requireOrder, pages.edit)
 
   const app = express().disable('x-powered-by')
   app.use('/assets', express.static(inShop('public')))
@@ -55,7 +70,12 @@ export function createApp(agent: Agent): Express {
     next()
   })
   app.use(express.urlencoded({ extended: false }))
-  app.use(middleware(agent, { exclude: ['/assets'] }))
+  app.use(
+    middleware(agent, {
+      exclude: ['/assets'],
+      lock: { [pages.giftCard.tools.path]: 'none', [pages.giftCard.preview.path]: 'read-only' },
+    }),
+  )
   app.use(router.middleware())
   app.use((_request, _response, next) => next(new NotFound()))
   app.use(errors.middleware(), lastResort)

@@ -47,10 +47,10 @@ export function postButton(action: string, label: Content, options: ButtonOption
 }
 
 /** The progress through a wizard. Steps that are done link back. */
-export function steps(all: readonly (readonly [label: string, url: string])[], current: number): Html {
-  const items = all.map(([label, url], index) =>
+export function steps(labels: readonly string[], pages: readonly { url(): string }[], current: number): Html {
+  const items = labels.map((label, index) =>
     index < current
-      ? html`<li class="done"><a href="${url}">${label}</a></li>`
+      ? html`<li class="done"><a href="${pages[index]?.url()}">${label}</a></li>`
       : html`<li ${index === current && html`aria-current="step"`}>${label}</li>`,
   )
   return html`<ol class="steps">${items}</ol>`

@@ -47,7 +47,8 @@ function header(): Html {
     <div class="bar">
       <a class="brand" href="${pages.index.url()}"><img src="/assets/leaf.svg" alt="">${setting('shop.name')}</a>
       <nav aria-label="${t.shop()}">
-        ${link(pages.index, t.shop())} ${link(pages.orders.index, t.orders())}
+        ${link(pages.index, t.shop())} ${link(pages.finder, t.finder())} ${link(pages.orders.index, t.orders())}
+        ${link(pages.contact.index, t.contact())} ${identity.hasRole('manager') && link(pages.office, t.office())}
       </nav>
       <div class="account">
         ${account}

@@ -19,6 +19,19 @@ export const pages = definePages(
     language: page({ meta: { task: 'any' } }),
     login: page({ params: { next: undefined } }),
     logout: page(),
+    compare: page(),
+    finder: page({ traits: [forMembers], params: { tea: undefined } }),
+    contact: folder({}, { index: page(), preview: page() }),
+    office: page({ guards: [needs.role('manager')] }),
+    newGiftCard: page({ path: 'new-gift-card' }),
+    giftCard: folder(
+      { path: 'gift-card', traits: [partOf(TASKS.giftCard)] },
+      { index: page(), tools: page(), preview: page() },
+    ),
+    edit: folder(
+      { path: 'order-edit', traits: [forMembers, partOf(TASKS.orderEdit)] },
+      { address: page(), lines: page(), review: page() },
+    ),
     basket: folder({}, { index: page(), add: page(), update: page() }),
     checkout: folder(
       { traits: [forMembers, partOf(TASKS.checkout)] },
@@ -33,7 +46,7 @@ export const pages = definePages(
       { traits: [forMembers] },
       {
         index: page(),
-        one: folder({ path: ':id' }, { index: page(), cancel: page(), ship: page(), share: page() }),
+        one: folder({ path: ':id' }, { index: page(), edit: page(), cancel: page(), ship: page(), share: page() }),
       },
     ),
   },

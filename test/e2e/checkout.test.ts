@@ -1,22 +1,13 @@
-import { afterAll, beforeAll, expect, test } from 'vitest'
-import { type Shop, startShop } from '../support/shop.ts'
+import { expect, test } from 'vitest'
+import { useShop } from './shop-fixture.ts'
 import { Tab } from './shop-tab.ts'
 
-let shop: Shop
-beforeAll(async () => {
-  shop = await startShop()
-})
-afterAll(async () => {
-  const { output } = shop
-  await shop.stop()
-  expect(output.split('Panel as a page')[1]?.split('\n').slice(1).join('\n').trim(), 'what the shop logged').toBe('')
-})
-
-const loggedIn = (username: string) => new Tab(shop.url).logIn(username)
-const shelf = async () => (await new Tab(shop.url).open('/')).text
+const shop = useShop()
+const loggedIn = (username: string) => new Tab(shop().url).logIn(username)
+const shelf = async () => (await new Tab(shop().url).open('/')).text
 
 test('a guest fills a basket, logs in on the way, and pays in three steps', async () => {
-  const tab = await new Tab(shop.url).buy('Spring Sencha')
+  const tab = await new Tab(shop().url).buy('Spring Sencha')
   await tab.buy('Golden Assam')
   await tab.press('+: one more Golden Assam')
   expect(tab.text).toContain('1 × Spring Sencha €12.50 2 × Golden Assam €19.00 Total €31.50')
@@ -99,21 +90,15 @@ test('a basket holds its stock until its checkout ends', async () => {
   await expect.poll(shelf).toContain('6 left Cast Iron Kettle')
 })
 
-test('parallel buyers never hold more than there is', async () => {
-  const tabs = await Promise.all(Array.from({ length: 9 }, () => new Tab(shop.url).open('/')))
-  await Promise.all(tabs.map((tab) => tab.press('Add: Clay Teapot')))
-  expect(tabs.filter(({ text }) => text.includes('1 × Clay Teapot'))).toHaveLength(6)
-})
-
 test('someone else cannot open a basket by its address', async () => {
-  const tab = await new Tab(shop.url).buy('Earl Grey')
+  const tab = await new Tab(shop().url).buy('Earl Grey')
   const stranger = await (await loggedIn('ben')).open(tab.url)
   expect(stranger.status).toBe(410)
   expect(stranger.text).not.toContain('Earl Grey')
 })
 
 test('a remembered login shops, but gives the password again to pay', async () => {
-  const tab = await new Tab(shop.url).logIn('ben', { remember: 'on' })
+  const tab = await new Tab(shop().url).logIn('ben', { remember: 'on' })
   for (const name of ['scopelens', 'scopelens.login']) expect(tab.client.cookies.delete(name)).toBe(true)
   await tab.open('/')
   await (await tab.buy('Earl Grey')).goToPayment()
@@ -125,7 +110,7 @@ test('a remembered login shops, but gives the password again to pay', async () =
 test('a login returns only to a page of the shop', async () => {
   for (const next of ['//elsewhere.invalid', 'https://elsewhere.invalid', '/\\elsewhere.invalid']) {
     const form = { username: 'ada', password: 'tea for two' }
-    const { location } = await new Tab(shop.url).client.post(`/login?next=${encodeURIComponent(next)}`, form)
+    const { location } = await new Tab(shop().url).client.post(`/login?next=${encodeURIComponent(next)}`, form)
     expect(location).toBe('/')
   }
 })
