@@ -110,10 +110,13 @@ const lines = {
 
 /** Reads what a rival saved, and keeps this user's changes on top of it. */
 async function catchUp(order: Order): Promise<unknown> {
+  // The lines as they were loaded, so also those that this edit removes.
+  const known = order.lines.getSnapshot() ?? []
   await orders.refresh(order, { keepChanges: true })
-  for (const line of order.lines.filter(({ id }) => id !== undefined)) {
+  for (const line of known) {
     if (!(await orderLines.refresh(line, { keepChanges: true }))) order.lines.remove(line)
   }
+  order.lines.add((await orderLines.findByOrder(order)).filter((line) => !known.includes(line)))
   if (order.status === 'placed') {
     queueMessage(t.rivalEdit(), 'warning')
     return pages.edit.review

@@ -27,7 +27,7 @@ export interface Shop {
  */
 export async function startShop(
   settings: Record<string, string | undefined> = {},
-  [command, ...args] = [process.execPath, inProject('dist', 'test-app', 'main.js')],
+  [command, ...args] = [process.execPath, '--enable-source-maps', inProject('dist', 'test-app', 'main.js')],
 ): Promise<Shop> {
   await ensureBuilt()
   const dataDir = mkdtempSync(join(tmpdir(), 'scopelens-shop-'))
