@@ -22,7 +22,7 @@ function ware(sku: string, name: string, origin: string, notes: string, colour: 
 
 /** What the shop sells, each with a full shelf. */
 export const RANGE: readonly Listing[] = [
-  tea('sencha', 'Spring Sencha', 'Shizuoka, Japan', 'Cut grass, sweet peas, sea air', '#5f8f4e', 1250),
+  tea('sencha', 'Spring Sencha', 'Shizuoka, Japan', 'Cut grass, peas, sea air', '#5f8f4e', 1250),
   tea('oolong', 'High Mountain Oolong', 'Alishan, Taiwan', 'Lilac, butter, ripe pear', '#3f7f7a', 1800),
   tea('assam', 'Golden Assam', 'Dibrugarh, India', 'Malt, dates, dark honey', '#b0672a', 950),
   tea('earl-grey', 'Earl Grey', 'Uva, Sri Lanka', 'Bergamot peel, cornflower', '#56659c', 850),

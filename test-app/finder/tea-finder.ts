@@ -1,6 +1,5 @@
 import { defineScope, identity } from 'scopelens'
 import { begins, controller, ends, persist } from 'scopelens/decorators'
-import { pages } from '../site/pages.ts'
 
 export const QUESTIONS = [
   { ask: 'askTime', answers: ['morning', 'afternoon', 'evening'] },
@@ -14,11 +13,10 @@ const TEAS = new Map([
   ['afternoon rich', 'earl-grey'],
 ])
 
-/** Keyed by user, and only on the finder's page, so no other request pays for loading it. */
+/** Keyed by user, and apart from the customer's scope because each finished quiz ends it. */
 export const finderScope = defineScope('finder', {
-  key: ({ path }) => (path?.toLowerCase().includes(pages.finder.path) ? identity.user?.id : undefined),
+  key: () => identity.user?.id,
   timeout: '7d',
-  lock: true,
 })
 
 /** One instance serves everyone: its persistent field lives in each user's context. */

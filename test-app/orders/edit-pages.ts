@@ -12,8 +12,9 @@ import { layout } from '../site/layout.ts'
 import { pages, TASKS } from '../site/pages.ts'
 import { posted, request } from '../site/request.ts'
 import { money, t } from '../site/texts.ts'
-import { addLine, Order, orderLines, orders } from './order.ts'
+import { addLine, Order } from './order.ts'
 import { orderFor } from './order-pages.ts'
+import { rebase } from './rival-edit.ts'
 
 /** Holds the order and its lines, with their unsaved changes, across the three pages and across restarts. */
 const editor = scoped('orderEditor', entityHome(Order, { populate: ['lines'] }), { scope: 'conversation' })
@@ -108,15 +109,8 @@ const lines = {
   },
 }
 
-/** Reads what a rival saved, and keeps this user's changes on top of it. */
 async function catchUp(order: Order): Promise<unknown> {
-  // The lines as they were loaded, so also those that this edit removes.
-  const known = order.lines.getSnapshot() ?? []
-  await orders.refresh(order, { keepChanges: true })
-  for (const line of known) {
-    if (!(await orderLines.refresh(line, { keepChanges: true }))) order.lines.remove(line)
-  }
-  order.lines.add((await orderLines.findByOrder(order)).filter((line) => !known.includes(line)))
+  await rebase(order)
   if (order.status === 'placed') {
     queueMessage(t.rivalEdit(), 'warning')
     return pages.edit.review

@@ -2,7 +2,7 @@ import { expect, test } from 'vitest'
 import { useShop } from './shop-fixture.ts'
 import { Tab } from './shop-tab.ts'
 
-const shop = useShop()
+const shop = useShop(() => ({ JOBS_RESTOCK: '0 0 0 1 1 ? 2099' }))
 const ordersOf = async (username: string) => (await new Tab(shop().url).logIn(username)).follow('Orders')
 const rows = (tab: Tab) => [...tab.markup.matchAll(/<th scope="row">.*?Order (\d+)/g)].map(([, id]) => Number(id))
 const buttons = (tab: Tab) => tab.text.match(/\w+: Order \d+/g)
@@ -87,13 +87,15 @@ test('an order that ships during an edit is not changed by it', async () => {
   expect((await ben.press('Continue', { 'quantity-rooibos': '-1' })).text).toContain('a quantity from 0 to 99')
   await ben.press('Continue', { 'quantity-rooibos': '5' })
   expect((await (await ordersOf('cleo')).press('Ship: Order 4')).text).toContain('Order 4 is on its way')
-  expect((await ben.press('Save')).text).toMatch(/closed meanwhile.*Shipped.*1 × Vanilla Rooibos.*Changed .* by cleo/)
+  expect((await ben.press('Save')).text).toMatch(
+    /closed meanwhile.*Shipped.*1 × Vanilla Rooibos.*Last saved .* by cleo/,
+  )
 })
 
 test('shipping takes stock off the shelf, and the restocking job puts it back', async () => {
   const max = await (await ordersOf('max')).press('Ship: Order 3')
   expect((await max.follow('Shop')).text).toContain('5 left Celadon Cup')
   await max.follow('Back office')
-  expect((await max.press('Run now')).text).toMatch(/The shelves are full.*0 0\/10 \* \* \* \?/)
+  expect((await max.press('Run now')).text).toMatch(/The shelves are full.*0 0 0 1 1 \? 2099/)
   expect((await max.follow('Shop')).text).toContain('6 left Celadon Cup')
 })

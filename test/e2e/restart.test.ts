@@ -30,7 +30,7 @@ function survivesRestarts(settings: () => Record<string, string>, localFiles: st
     expect(await saved(3)).toBe(before)
     const copies = await Promise.all([1, 2, 3].map(() => editor.snapshot().press('Save')))
     expect(copies.map(({ status }) => status).sort()).toEqual([200, 410, 410])
-    expect(await saved(3)).toMatch(new RegExp(`${edited}.*9 Rue Neuve.*Changed .* by ada`))
+    expect(await saved(3)).toMatch(new RegExp(`${edited}.*9 Rue Neuve.*Last saved .* by ada`))
 
     expect((await buyer.reload()).text).toContain('1 × Clay Teapot')
     await buyer.goToPayment()
