@@ -12,8 +12,10 @@ import { until } from './support/until.ts'
 const tabs = useTabs()
 
 describe('the page script', () => {
-  it('is under 3 kB gzipped', () => {
-    expect(gzipSync(readFileSync(inProject('dist/browser/scopelens.js')), { level: 9 }).length).toBeLessThan(3000)
+  it('is under 3 kB gzipped, as it is served with an excluded path', async () => {
+    const served = await (await fetch(`${(await shop()).url}/scopelens.js`)).text()
+    expect(served).toContain(readFileSync(inProject('dist/browser/scopelens.js'), 'utf8').trim())
+    expect(gzipSync(served).length).toBeLessThan(3000)
   })
 
   it('gives each tab its own window, which lasts across pages and reloads', async () => {

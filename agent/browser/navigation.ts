@@ -7,18 +7,13 @@ import { FORK_PARAMETER } from './wire.ts'
 const changes: (() => void)[] = []
 
 function undo(): void {
-  while (changes.length) changes.pop()?.()
-}
-
-function forNow(restore: () => void): void {
-  changes.push(restore)
-  setTimeout(undo)
+  for (const each of changes.splice(0)) each()
 }
 
 function lend(element: Element, name: string, url: URL): void {
   const before = element.getAttribute(name)
   element.setAttribute(name, url.href)
-  forNow(() => (before === null ? element.removeAttribute(name) : element.setAttribute(name, before)))
+  changes.push(() => (before === null ? element.removeAttribute(name) : element.setAttribute(name, before)))
 }
 
 /** While the tab is being forked, holds the event back and has it happen again afterwards. */
@@ -33,6 +28,7 @@ function postponed(event: Event | undefined, again: () => void): unknown {
 
 function prepareForm(form: HTMLFormElement, button?: HTMLElement | null): void {
   undo()
+  setTimeout(undo)
   const setting = (name: string): string => button?.getAttribute(`form${name}`) ?? form.getAttribute(name) ?? ''
   const own: Record<string, string> = {}
   for (const input of form.querySelectorAll<HTMLInputElement>('[name=cid],[name=wid]')) {
@@ -49,29 +45,18 @@ function prepareForm(form: HTMLFormElement, button?: HTMLElement | null): void {
   for (const name of ['cid', 'wid']) {
     const value = url.searchParams.get(name)
     if (!value || name in own) continue
-    const input = Object.assign(document.createElement('input'), { type: 'hidden', name, value })
+    const input = document.createElement('input')
+    input.type = 'hidden'
+    input.name = name
+    input.value = value
     form.append(input)
-    forNow(() => input.remove())
-  }
-}
-
-export function carryOnForms(): void {
-  const { prototype } = HTMLFormElement
-  const { submit, requestSubmit } = prototype
-  const onSubmit = (event: SubmitEvent): void => {
-    const form = event.target as HTMLFormElement
-    if (!postponed(event, () => requestSubmit.call(form, event.submitter))) prepareForm(form, event.submitter)
-  }
-  addEventListener('submit', onSubmit, true)
-  prototype.submit = function (this: HTMLFormElement): void {
-    if (postponed(undefined, () => prototype.submit.call(this))) return
-    prepareForm(this)
-    submit.call(this)
+    changes.push(() => input.remove())
   }
 }
 
 function prepareLink(event: MouseEvent): void {
   undo()
+  setTimeout(undo)
   const link = event.composedPath().find((node) => node instanceof HTMLAnchorElement)
   if (!link?.href || link.getAttribute('href')?.[0] === '#') return
   const mode = link.closest<HTMLElement>('[data-scopelens]')?.dataset.scopelens ?? 'none'
@@ -85,8 +70,20 @@ function prepareLink(event: MouseEvent): void {
   lend(link, 'href', url)
 }
 
-export function carryOnLinks(): void {
+export function carryOnNavigation(): void {
+  const prototype = HTMLFormElement.prototype
+  const { submit, requestSubmit } = prototype
+  const onSubmit = (event: SubmitEvent): void => {
+    const form = event.target as HTMLFormElement
+    if (!postponed(event, () => requestSubmit.call(form, event.submitter))) prepareForm(form, event.submitter)
+  }
+  addEventListener('submit', onSubmit, true)
   addEventListener('click', prepareLink, true)
   addEventListener('auxclick', prepareLink, true)
   addEventListener('contextmenu', prepareLink, true)
+  prototype.submit = function (this: HTMLFormElement): void {
+    if (postponed(undefined, () => prototype.submit.call(this))) return
+    prepareForm(this)
+    submit.call(this)
+  }
 }

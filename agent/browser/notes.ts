@@ -1,21 +1,23 @@
-type Area = 'sessionStorage' | 'localStorage'
-
 export const PREFIX = 'scopelens:'
+/** For a note that every tab sees. Others are this tab's own. */
+export const SHARED = true
+
+const area = (shared?: boolean): Storage => (shared ? localStorage : sessionStorage)
 
 /** Storage may be blocked or full. The page then goes on with the ids that it has in memory. */
-export function recall(key: string | undefined, area: Area = 'sessionStorage'): string | undefined {
+export function recall(key: string | undefined, shared?: boolean): string | undefined {
   try {
-    return window[area][PREFIX + key]
+    return area(shared)[PREFIX + key]
   } catch {
     return undefined
   }
 }
 
 /** With no value, it removes the note. */
-export function note(key: string | undefined, value?: string, area: Area = 'sessionStorage'): void {
+export function note(key: string | undefined, value?: string, shared?: boolean): void {
   try {
-    if (value) window[area][PREFIX + key] = value
-    else delete window[area][PREFIX + key]
+    if (value) area(shared)[PREFIX + key] = value
+    else delete area(shared)[PREFIX + key]
   } catch {
     // As in `recall`.
   }
@@ -27,4 +29,4 @@ export function forked<Id extends string | undefined>(id: Id): Id {
   return copy ? forked(copy as Id) : id
 }
 
-export const newId = (): string => (crypto.getRandomValues(new BigUint64Array(1))[0] as bigint).toString(36)
+export const newId = (): string => `${crypto.getRandomValues(new BigUint64Array(1))}`

@@ -11,14 +11,13 @@ import { conversationId, settings, windowId, withForks } from './tab.ts'
  */
 export function withIds(target: string | URL, cid = conversationId(), wid = windowId()): URL | undefined {
   const url = new URL(target, document.baseURI)
-  const { pathname, searchParams } = url
-  const excluded = isAssetPath(pathname) || settings.exclude.some((pattern) => pathname.match(pattern))
+  const excluded = isAssetPath(url.pathname) || settings.exclude.some((pattern) => url.pathname.match(pattern))
   if (excluded || !url.href.startsWith(`${origin}/`)) return undefined
   const add = (name: string, id: string | undefined): void => {
-    if (id && !searchParams.has(name)) url.search += `${url.search && '&'}${name}=${encodeURIComponent(id)}`
+    if (id && !url.searchParams.has(name)) url.search += `${url.search && '&'}${new URLSearchParams({ [name]: id })}`
   }
   url.search = withForks(url.search)
-  if (searchParams.get('conversationPropagation') !== 'none') add('cid', forked(cid))
+  if (url.searchParams.get('conversationPropagation') !== 'none') add('cid', forked(cid))
   add('wid', wid)
   return url
 }

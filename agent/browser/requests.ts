@@ -35,37 +35,41 @@ export function carryOnFetch(): void {
 
 type Opening = [method: string, url: string | URL, async?: boolean]
 
+const CALL = Symbol()
+
+/** A request that remembers how it was opened, and its headers. */
+type Xhr = XMLHttpRequest & { [CALL]?: [Opening, [string, string][]] }
+
 export function carryOnXhr(): void {
-  const { prototype } = XMLHttpRequest
+  const prototype: Xhr = XMLHttpRequest.prototype
   const { open, setRequestHeader, send, abort } = prototype
-  const calls = new WeakMap<XMLHttpRequest, [Opening, [string, string][]]>()
-  prototype.open = function (this: XMLHttpRequest, ...opening: Opening): void {
-    open.apply(this, opening as never)
-    calls.set(this, [opening, []])
+  prototype.open = function (this: Xhr, ...opening: Opening): void {
+    open.call(this, ...(opening as Required<Opening>))
+    this[CALL] = [opening, []]
   }
   prototype.setRequestHeader = function (...header): void {
-    setRequestHeader.apply(this, header)
-    calls.get(this)?.[1].push(header)
+    setRequestHeader.call(this, ...header)
+    this[CALL]?.[1].push(header)
   }
   prototype.abort = function (): void {
-    calls.delete(this)
+    delete this[CALL]
     abort.call(this)
   }
   prototype.send = function (body): void {
-    const call = calls.get(this)
+    const call = this[CALL]
     if (!call || !withIds(call[0][1])) {
       send.call(this, body)
       return
     }
     const [[method, target, ...rest], headers] = call
     const go = (): void => {
-      if (calls.get(this) !== call) return
+      if (this[CALL] !== call) return
       const url = withIds(target, namedIn(body, headers)) as URL
       // The ids are known only now, and opening again forgets the headers.
-      open.apply(this, [method, url.href, ...rest] as never)
-      for (const header of headers) setRequestHeader.apply(this, header)
+      open.call(this, method, url.href, ...(rest as [boolean]))
+      for (const header of headers) setRequestHeader.call(this, ...header)
       this.addEventListener('readystatechange', () => {
-        if (calls.get(this) === call && this.status) learn(url, this.status, (name) => this.getResponseHeader(name))
+        if (this[CALL] === call && this.status) learn(url, this.status, (name) => this.getResponseHeader(name))
       })
       send.call(this, body)
     }

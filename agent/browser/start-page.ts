@@ -1,4 +1,4 @@
-import { carryOnForms, carryOnLinks } from './navigation.ts'
+import { carryOnNavigation } from './navigation.ts'
 import { withIds } from './own-url.ts'
 import { carryOnFetch, carryOnXhr } from './requests.ts'
 import { conversationId, ready, settings, startTab, windowId } from './tab.ts'
@@ -35,19 +35,18 @@ export function readFacts(): PageFacts | undefined {
 export function startPage(): Page {
   const host = window as Host
   if (!host.scopelensPage) {
-    let outer: Page | undefined
+    let outerReady: Page['ready'] | undefined
     try {
-      outer = (parent as Host).scopelensPage
+      outerReady = (parent as Host).scopelensPage?.ready
     } catch {
       // The page around this frame is on another origin.
     }
     const url = (target: string | URL): string => `${withIds(target) ?? target}`
     host.scopelensPage = Object.assign(settings, { windowId, conversationId, ready, url })
-    startTab(readFacts(), outer?.ready)
+    startTab(readFacts(), outerReady)
     carryOnFetch()
     carryOnXhr()
-    carryOnForms()
-    carryOnLinks()
+    carryOnNavigation()
   }
   return host.scopelensPage
 }

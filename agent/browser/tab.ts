@@ -1,4 +1,4 @@
-import { claim, isMarked, isTaken, unmark } from './claims.ts'
+import { claim, isTaken, markOn, unmark } from './claims.ts'
 import { forked, newId, note, recall } from './notes.ts'
 import { ACTION_HEADER, FORK_ACTION, FORK_PARAMETER, type PageFacts } from './wire.ts'
 
@@ -11,13 +11,13 @@ export const settings: { endpoint: string; exclude: RegExp[] } = { endpoint: '',
 /** The ids that the page was rendered with, or has learned since. A fork's notes say what they stand for now. */
 let wid: string
 let cid: string | undefined
-let learned = false
+let learned: boolean | undefined
 /** A frame lives in its tab's window, and like a shared page it claims nothing. */
 let framed: boolean
-let guest: boolean
+let guest: boolean | undefined
 let send: typeof fetch
 let outer: (() => unknown) | undefined
-let unsettled = false
+let unsettled: boolean
 let settling: Promise<void> | undefined
 
 export const windowId = (): string => (framed && recall(OWN_WINDOW)) || forked(wid)
@@ -35,15 +35,15 @@ export function startTab(facts: PageFacts | undefined, outerReady: (() => unknow
   send = fetch
   outer = outerReady
   framed = top !== self
-  guest = framed || !!facts?.shared
+  guest = framed || facts?.shared
   wid = rendered ?? recall(OWN_WINDOW) ?? newId()
   // The tag knows better than the URL, which may still hold an id that has ended.
   cid = facts ? facts.cid : idIn('cid')
   // The app may use an id of its own choosing again, for a conversation that is this tab's own.
   if (rendered === recall(OWN_WINDOW)) note(cid)
   if (!framed && path === location.pathname) {
-    const [arrival] = performance.getEntriesByType('navigation') as PerformanceNavigationTiming[]
-    if (arrival?.type === 'navigate') note(LEARNED)
+    if ((performance.getEntriesByType('navigation') as PerformanceNavigationTiming[])[0]?.type === 'navigate')
+      note(LEARNED)
     else cid ??= last
   }
   addEventListener('pagehide', () => {
@@ -61,7 +61,7 @@ export function startTab(facts: PageFacts | undefined, outerReady: (() => unknow
 
 function arrive(): void {
   unsettled = true
-  const doubtful = forked(wid) !== wid || forked(cid) !== cid || outer?.() || (!guest && [wid, cid].some(isMarked))
+  const doubtful = forked(wid) !== wid || forked(cid) !== cid || outer?.() || (!guest && [wid, cid].some(markOn))
   // A failure shows when the page next needs its ids, which also tries again.
   if (doubtful) ready()?.catch(() => {})
   else settle()

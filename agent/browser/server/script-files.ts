@@ -28,8 +28,9 @@ export function scriptFor(http: HttpRequest, name: ScriptName): Script {
   scripts.set(patterns, known)
   let script = known.get(name)
   if (script === undefined) {
-    const exclude = `${JSON.stringify(excludedBy(http))}.map(p=>RegExp(...p))`
-    const body = `${readBundle(name)}\nscopelens.page.exclude.push(...${exclude});scopelens.page.endpoint=document.currentScript.src\n`
+    // As text, a RegExp is its own literal, with slashes and line breaks escaped.
+    const exclude = patterns.length === 0 ? '' : `;scopelens.page.exclude.push(${patterns.join()})`
+    const body = `${readBundle(name)}\nscopelens.page.endpoint=document.currentScript.src${exclude}`
     script = { body, version: digest(body).slice(0, 12) }
     known.set(name, script)
   }
