@@ -1,11 +1,13 @@
-import { conversation } from 'scopelens'
+import { ref } from '@mikro-orm/core'
+import { conversation, scoped } from 'scopelens'
 import { entityManager, repository, transactional } from 'scopelens/data'
 import { expect, it } from 'vitest'
 import { dataApp, editor, onEachDatabase } from './databases.ts'
-import { Line, make, Order, Tag } from './model.ts'
+import { Line, make, Order, Slot, Tag } from './model.ts'
 
 const save = transactional(() => {})
 const orders = repository(Order)
+const visitor = scoped('visitor', (): Record<string, any> => ({}), { scope: 'session' })
 const open =
   (...populate: string[]) =>
   async () => {
@@ -102,6 +104,27 @@ onEachDatabase('unsaved changes to collections', (db) => {
     expect(await lines()).toEqual(expected)
     expect(await db.sql('select note, created_by from "order"')).toEqual([{ note, created_by: 'rival' }])
     expect((await db.sql('select tag_id from order_tags order by 1')).map((row) => row.tag_id)).toEqual(tags)
+  })
+
+  it('are saved for entities with composite keys', async () => {
+    await db.sql("insert into slot (order_id, day, driver) values (1, 1, 'Al'), (1, 2, 'Bo')")
+    const { page } = await dataApp(db)
+    await page(open('slots'))
+    await page(() => {
+      editor.order.slots[0].driver = 'Cy'
+      editor.order.slots.remove(editor.order.slots[1])
+      editor.order.slots.add(make(Slot, { day: 3, driver: 'Di' }))
+      visitor.slot = ref(editor.order.slots[0])
+    })
+    await page(async () => {
+      expect(await repository(Slot).findById(['1', '1'] as any)).toBe(editor.order.slots[0])
+      expect(visitor.slot.unwrap()).toBe(editor.order.slots[0])
+      await save()
+    })
+    expect(await db.sql('select day, driver from slot order by day')).toEqual([
+      { day: 1, driver: 'Cy' },
+      { day: 3, driver: 'Di' },
+    ])
   })
 
   it('stay when single details are refreshed: one that I removed, and one that the rival did', async () => {

@@ -3,7 +3,7 @@ import { conversation, scoped, withLock } from 'scopelens'
 import { entityManager, repository, transactional } from 'scopelens/data'
 import { expect, it } from 'vitest'
 import { dataApp, editor, onEachDatabase, writesIn } from './databases.ts'
-import { Address, Customer, Line, Money, make, Order, Profile, Slot, Tag } from './model.ts'
+import { Address, Customer, Line, Money, make, Order, Profile, Tag } from './model.ts'
 
 const save = transactional(() => {})
 const orders = repository(Order)
@@ -147,27 +147,6 @@ onEachDatabase('the persistence context', (db) => {
     expect(await db.sql('select customer_id as id from profile')).toEqual([{ id: bob.id }])
     expect(await db.sql('select id from customer where referrer_id is not null')).toHaveLength(2)
     expect(await db.sql('select tag_id from order_tags where order_id = 2')).toEqual([{ tag_id: 4 }])
-  })
-
-  it('edits, adds and orphans entities with composite keys', async () => {
-    await db.sql("insert into slot (order_id, day, driver) values (1, 1, 'Al'), (1, 2, 'Bo')")
-    const { page } = await dataApp(db)
-    await page(open('slots'))
-    await page(() => {
-      editor.order.slots[0].driver = 'Cy'
-      editor.order.slots.remove(editor.order.slots[1])
-      editor.order.slots.add(make(Slot, { day: 3, driver: 'Di' }))
-      visitor.slot = ref(editor.order.slots[0])
-    })
-    await page(async () => {
-      expect(await repository(Slot).findById(['1', '1'] as any)).toBe(editor.order.slots[0])
-      expect(visitor.slot.unwrap()).toBe(editor.order.slots[0])
-      await save()
-    })
-    expect(await db.sql('select day, driver from slot order by day')).toEqual([
-      { day: 1, driver: 'Cy' },
-      { day: 3, driver: 'Di' },
-    ])
   })
 
   it('keeps custom types, dates, JSON, binary data and embeddables, and sees changes made in place', async () => {
