@@ -104,11 +104,12 @@ function declarationOf(resource: object, prototype: object | null): Declaration 
 }
 
 /** Mongoose and mysql give every table's rows a class of one name. A grant on one table must not open them all. */
-const SHARED_NAMES = new Set(['', 'Object', 'model', 'RowDataPacket'])
+const isShared = (name: string): boolean => name === 'model' || name === 'RowDataPacket'
 
 function nameOfClass(source: ResourceClass | undefined): string | undefined {
   if (typeof source?.resourceType === 'string') return source.resourceType || undefined
-  return source === undefined || SHARED_NAMES.has(source.name) ? undefined : source.name
+  const name = source?.name
+  return !name || isShared(name) ? undefined : name
 }
 
 /** References that `ref()` made. No strategy may take one for a loaded resource. */
@@ -132,8 +133,9 @@ export function typeOf(resource: unknown): string | undefined {
   const plain = prototype === Object.prototype || prototype === null
   const declared = (plain ? declaredFor.get(resource) : undefined) ?? declarationOf(resource, prototype)
   if (declared !== undefined) return declared.name
+  const name = plain ? 'Object' : nameOfClass(prototype.constructor)
   // A plain object from another realm, such as a test runner's sandbox, has an `Object` of its own.
-  if (!plain && (prototype.constructor?.name ?? 'Object') !== 'Object') return nameOfClass(prototype.constructor)
+  if (name !== 'Object') return name
   const { type } = resource as Partial<Reference>
   return typeof type === 'string' && type !== '' ? type : undefined
 }
