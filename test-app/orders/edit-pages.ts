@@ -14,7 +14,6 @@ import { posted, request } from '../site/request.ts'
 import { money, t } from '../site/texts.ts'
 import { addLine, Order } from './order.ts'
 import { orderFor } from './order-pages.ts'
-import { rebase } from './rival-edit.ts'
 
 /** Holds the order and its lines, with their unsaved changes, across the three pages and across restarts. */
 const editor = scoped('orderEditor', entityHome(Order, { populate: ['lines'] }), { scope: 'conversation' })
@@ -109,8 +108,9 @@ const lines = {
   },
 }
 
+/** Reads what a rival has saved, and puts this user's changes on top of it. */
 async function catchUp(order: Order): Promise<unknown> {
-  await rebase(order)
+  await editor.refresh({ keepChanges: true })
   if (order.status === 'placed') {
     queueMessage(t.rivalEdit(), 'warning')
     return pages.edit.review
