@@ -10,7 +10,7 @@ it.each([
   ['UTF-16LE', Buffer.from(`\uFEFF${text}`, 'utf16le')],
   ['UTF-16BE with no mark', Buffer.from(text, 'utf16le').swap16()],
 ])('reads a history saved as %s', async (_name, bytes) => {
-  expect(await read(bytes)).toEqual(JSON.parse(text))
+  expect(await read(bytes)).toEqual({ history: JSON.parse(text), skipped: 0 })
 })
 
 it.each([
@@ -22,8 +22,14 @@ it.each([
   await expect(read(bytes)).rejects.toThrow(`bug.json ${message}`)
 })
 
+it('counts the entries of a kind that it does not know', async () => {
+  const file = JSON.parse(text)
+  file.entries[0].kind = 'from a later release'
+  expect((await read(JSON.stringify(file))).skipped).toBe(1)
+})
+
 it('pages through the history of a file as an agent would', async () => {
-  const file = await read(text)
+  const { history: file } = await read(text)
   const source = fileSource(file)
   const newest = await source.query('history', { limit: 2 })
   const rest = await source.query('history', { before: newest.entries[0].seq })

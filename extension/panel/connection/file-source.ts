@@ -17,8 +17,8 @@ const faults = {
   damaged: 'is damaged or cut short. Export it again.',
 }
 
-/** Reads an exported file, or throws an error that names the cause and the remedy. */
-export async function readHistory(file: File): Promise<HistoryFile> {
+/** Reads an exported file, or throws an error that names the cause and the remedy. It skips unknown kinds of entry. */
+export async function readHistory(file: File): Promise<{ history: HistoryFile; skipped: number }> {
   if (file.size > maxBytes) throw new Error(`${file.name} is over 256 MiB. Export one session only.`)
   const bytes = new Uint8Array(await file.arrayBuffer())
   const [first, second] = bytes
@@ -32,7 +32,7 @@ export async function readHistory(file: File): Promise<HistoryFile> {
   }
   const history = parseHistoryFile(text)
   if (typeof history === 'string') throw new Error(`${file.name} ${faults[history]}`)
-  return history
+  return { history, skipped: JSON.parse(text).entries.length - history.entries.length }
 }
 
 function rowOf({ id, identity, records }: SessionTree): SessionRow {

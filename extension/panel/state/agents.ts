@@ -5,6 +5,7 @@ import { Link } from '../connection/link.ts'
 import { Pairings } from '../connection/pairings.ts'
 import { messageOf } from '../connection/source.ts'
 import type { Shell, Sighting } from '../shell.ts'
+import { countOf } from '../ui/format.ts'
 import { Inspection } from './inspection.ts'
 import { dismiss, notify } from './notice.ts'
 
@@ -74,11 +75,16 @@ export class Agents {
 
   async open(file: File): Promise<void> {
     try {
-      const history = await readHistory(file)
+      const { history, skipped } = await readHistory(file)
       const inspection = new Inspection(`file ${history.time}`, fileSource(history), false)
       inspection.receive({ type: 'snapshot', batch: 0, now: history.time, info: history.info, entries: [] })
       this.file.value = { name: file.name, inspection }
-      dismiss()
+      if (skipped === 0) dismiss()
+      else
+        notify(
+          `Left out ${countOf(skipped, 'event')} of an unknown kind: the file is newer than this panel, or was edited.`,
+          'warn',
+        )
     } catch (error) {
       notify(messageOf(error), 'bad')
     }
