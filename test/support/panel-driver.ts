@@ -6,6 +6,19 @@ import { until } from './until.ts'
 
 const axeSource = () => readFileSync(createRequire(import.meta.url).resolve('axe-core/axe.min.js'), 'utf8')
 
+/** Runs in the panel. A live update can move a control from under the mouse: such a click is stopped, to be made again. */
+function guardClick(target: Element | undefined) {
+  const guard = { landed: false, listener: new AbortController() }
+  function check(event: MouseEvent) {
+    guard.landed = target?.contains(event.target as Node) ?? false
+    if (guard.landed) return
+    event.preventDefault()
+    event.stopImmediatePropagation()
+  }
+  addEventListener('click', check, { capture: true, once: true, signal: guard.listener.signal })
+  return guard
+}
+
 /** Uses the panel as a person would: by the names of its controls, with real clicks and keys. */
 export class PanelDriver {
   readonly frame: Frame
@@ -55,8 +68,13 @@ export class PanelDriver {
           name,
           within,
         )
-        await (handle.asElement() as any).click()
-        return true
+        const guard = await this.frame.evaluateHandle(guardClick, handle)
+        try {
+          await (handle.asElement() as any).click()
+          return await guard.evaluate(({ landed }) => landed)
+        } finally {
+          await guard.evaluate(({ listener }) => listener.abort())
+        }
       },
       { what: `"${name}" to click in ${within}`, timeout: 30_000 },
     )
