@@ -30,6 +30,20 @@ export interface MessageOptions<Messages = AnyMessages> {
 const MAX_LOCALES = 64
 const MAX_WARNINGS = 1000
 
+const locales = new WeakMap<object, () => string>()
+
+/**
+ * The locale that a bundle answers in right now: the chosen one if it has that language, or else its default.
+ *
+ * @example
+ * res.send(`<html lang="${localeOf(messages)}">`)
+ */
+export function localeOf(bundle: object): string {
+  const locale = locales.get(bundle)
+  if (locale !== undefined) return locale()
+  throw new ScopelensError('INVALID_OPTION', 'localeOf() got no bundle. Pass what loadMessages() or its in() gave.')
+}
+
 /**
  * Reads `path.properties`, `path_fr.properties` and so on, or JSON, at once.
  *
@@ -71,14 +85,18 @@ export function loadMessages<Messages extends object = AnyMessages>(
     return readLocale(options.locale?.()) ?? acceptedLocales(header).find(offers) ?? defaultLocale
   }
   const own = { in: (locale: Locale): object => view(() => readLocale(locale) ?? defaultLocale) }
-  const view = (locale: () => string): object =>
-    new Proxy(own, {
+  const offered = (locale: string): string => (offers(locale) ? locale : defaultLocale)
+  const view = (locale: () => string): object => {
+    const bundle = new Proxy(own, {
       get(_, name): unknown {
         const isMessage = typeof name === 'string' && name !== 'then' && (isMethodName(name) || known(name))
         if (name === 'in' || !isMessage) return Reflect.get(own, name)
         return (...args: unknown[]): string => translate(locale(), name, args)
       },
     })
+    locales.set(bundle, () => offered(locale()))
+    return bundle
+  }
   for (const [method, key] of keys) {
     if (known(key)) continue
     source.warn(

@@ -2,7 +2,7 @@ import { mkdtempSync, rmSync, writeFileSync } from 'node:fs'
 import { tmpdir } from 'node:os'
 import { join } from 'node:path'
 import { scoped } from 'scopelens'
-import { loadMessages } from 'scopelens/messages'
+import { loadMessages, localeOf } from 'scopelens/messages'
 import { describe, expect, it, onTestFinished } from 'vitest'
 import { testAgent } from '../../test/support/agent.ts'
 import { expressApp } from '../../test/support/express-app.ts'
@@ -24,6 +24,22 @@ function bundleOf(files: Record<string, string | Buffer>) {
 }
 
 describe('a message bundle', () => {
+  it('says which locale it answers in', () => {
+    let chosen = 'fr_ca'
+    const { messages } = load({ locale: () => chosen })
+    expect([localeOf(messages), localeOf(messages.in('fr-BE')), localeOf(messages.in('de'))]).toEqual([
+      'en',
+      'fr-BE',
+      'en',
+    ])
+    expect(() => localeOf({})).toThrow('got no bundle')
+    return testAgent().agent.run(() => {
+      expect(localeOf(messages)).toBe('fr-CA')
+      chosen = 'de'
+      expect(localeOf(messages)).toBe('en')
+    })
+  })
+
   it('falls back from region to language to the default, key by key', () => {
     const canadian = load().messages.in('fr-CA')
     expect([canadian.greeting('Ada'), canadian.farewell(), canadian.colour()]).toEqual([

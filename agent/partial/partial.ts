@@ -5,15 +5,19 @@ import type { BeanOptions } from '../scopes/definition.ts'
 import { scoped } from '../scopes/scoped.ts'
 import { isMethodName } from './method-name.ts'
 
-/** A call of a method that the bean does not implement. */
-export interface PartialCall<T = object> {
+type CallsOf<T> = {
+  [Name in keyof T & string]: NonNullable<T[Name]> extends (...args: infer Args) => unknown
+    ? { readonly method: Name; readonly args: Readonly<Args> }
+    : never
+}[keyof T & string]
+
+/** A call of a method that the bean does not implement. Checking `method` narrows `args`. */
+export type PartialCall<T = object> = {
   /** The bean's name. */
   readonly bean: string
-  readonly method: string
   /** The current instance. Fields set on it are stored like any bean's. */
   readonly target: T
-  readonly args: readonly unknown[]
-}
+} & ([CallsOf<T>] extends [never] ? { readonly method: string; readonly args: readonly unknown[] } : CallsOf<T>)
 
 export interface PartialOptions<T> extends BeanOptions<T> {
   /** The class whose missing methods the handler stands in for. Without it, the handler takes every method. */
@@ -30,7 +34,7 @@ const CALLS: TableHead = { title: 'Partial beans', columns: ['Bean', 'Method'] }
  */
 export function partial<T extends object>(
   name: string,
-  handler: (call: PartialCall<NoInfer<T>>) => unknown,
+  handler: NoInfer<(call: PartialCall<T>) => unknown>,
   options: PartialOptions<T>,
 ): T {
   const { base = class {}, ...beanOptions } = options ?? {}
@@ -42,7 +46,7 @@ export function partial<T extends object>(
     function (this: T, ...args: unknown[]): unknown {
       const context = peekFrame()?.context
       if (context) inspection(context.runtime)?.row(context, CALLS, [name, method])
-      return handler({ bean: name, method, target: this, args })
+      return handler({ bean: name, method, target: this, args } as PartialCall<T>)
     }
   class Completed extends (base as new () => object) {}
   Object.defineProperty(Completed, 'name', { value: options?.base?.name ?? name })
