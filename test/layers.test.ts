@@ -15,7 +15,14 @@ const refused = [
   ['agent/scopes', "import { x } from '../http/request.ts'"],
   ['agent/conversation', "import { x } from '../inspector/recorder.ts'"],
   ['agent/security/acl', "import { x } from '../../data/index.ts'"],
+  ['agent/scopes', "import { x } from '../conversation/links.ts'"],
+  ['agent/scopes/codec', "import { x } from '../../security/identity.ts'"],
+  ['agent/keyed', "import { x } from '../decorators/flavours.ts'"],
+  ['agent/forms', "import { x } from '../run.ts'"],
   ['agent/http', "import { x } from '../adapters/express.ts'"],
+  ['agent/adapters', "import { x } from '../metrics/metrics.ts'"],
+  ['agent', "import { x } from './inspector/index.ts'"],
+  ['agent/browser', "import { x } from '../scopes/scoped.ts'"],
   ['extension/panel', "import { x } from '../../agent/inspector/server.ts'"],
   ['extension/panel', "import { x } from 'scopelens'"],
   ['test-app', "import { x } from '../agent/index.ts'"],
@@ -30,6 +37,8 @@ const allowed = [
   ['agent/security', "import { x } from '../context/errors.ts'"],
   ['agent/http', "import { x } from '../conversation/conversation.ts'"],
   ['extension/panel', "import { x } from '../../agent/inspector/protocol.ts'"],
+  ['agent', "import { x } from './http/lifecycle.ts'"],
+  ['agent/browser/server', "import { x } from '../../context/errors.ts'"],
   ['test-app', "import { x } from 'scopelens/express'"],
 ]
 
