@@ -71,7 +71,9 @@ describe('the docs', () => {
         .toLowerCase()
         .replace(/[^\w\- ]/g, '')
         .replaceAll(' ', '-')
-    const prose = pageText(page).replace(/^```[\s\S]*?^```$/gm, '')
+    const prose = pageText(page)
+      .replace(/^```[\s\S]*?^```$/gm, '')
+      .replace(/`[^`\n]*`/g, '')
     const broken = [...prose.matchAll(/\]\((?!https?:)([^)#]*)(?:#([^)]*))?\)/g)].filter(([, file, hash]) => {
       const target = file === '' ? page : join(dirname(page), file)
       if (!existsSync(inProject(target))) return true
@@ -94,7 +96,11 @@ describe('the docs', () => {
     const literals = sources.flatMap(
       (file) => readFileSync(inProject('agent', file), 'utf8').match(/(?<=')[A-Z]+(?:_[A-Z]+)+(?=')/g) ?? [],
     )
-    const used = new Set(literals.filter((code) => !/^(ERR_|SQLITE_|SCOPELENS_|NODE_ENV|PROJECT_STAGE|CONFIG_ORDINAL|TAG_RESOLVE)/.test(code)))
+    const used = new Set(
+      literals.filter(
+        (code) => !/^(ERR_|SQLITE_|SCOPELENS_|NODE_ENV|PROJECT_STAGE|CONFIG_ORDINAL|TAG_RESOLVE)/.test(code),
+      ),
+    )
     const listed = pageText('docs/errors.md').match(/(?<=^\| `)[A-Z_]+(?=`)/gm) ?? []
     expect(listed.toSorted()).toEqual([...used].sort())
   })

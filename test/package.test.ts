@@ -62,14 +62,15 @@ test('publint has nothing to say', async () => {
 })
 
 test(
-  'attw finds no problem',
+  'attw finds the types of each subpath, under every module resolution',
   async () => {
     const report = await run(
       scratch,
       inProject('node_modules/.bin/attw'),
       tarball,
-      '--profile',
-      'esm-only',
+      // Node 20.19 can require an ES module.
+      '--ignore-rules',
+      'cjs-resolves-to-esm',
       '--format',
       'ascii',
     )

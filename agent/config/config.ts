@@ -1,6 +1,6 @@
 import type { Duration } from '../context/duration.ts'
 import type { Explanation } from './explain.ts'
-import type { Resource } from './resource.ts'
+import type { ConfigResource } from './resource.ts'
 import type { ProjectStage } from './stage.ts'
 import type { StandardSchema } from './standard-schema.ts'
 
@@ -91,7 +91,7 @@ export interface Config<Stage extends string = ProjectStage> extends ConfigReade
     properties: { [Name in keyof Values]: (config: ConfigReader<Stage>) => Values[Name] },
   ): Target & Readonly<Values>
   /** Text, JSON or a stream from a path, a `file:` URL, `package:name/file`, or a scheme given in `loaders`. */
-  resource(location: string | URL): Resource
+  resource(location: string | URL): ConfigResource
   /** Stops watching files and custom sources. Reads go on working. */
   close(): void
 }

@@ -20,7 +20,7 @@ type Content = string | Uint8Array | AsyncIterable<string | Uint8Array>
 export type ResourceLoader = (location: string) => Content | undefined | Promise<Content | undefined>
 
 /** Content at a location. Each call loads it anew. */
-export interface Resource {
+export interface ConfigResource {
   /** Up to 8 MiB, decoded as config files are. */
   text(): Promise<string>
   json(): Promise<unknown>
@@ -52,7 +52,7 @@ function loaderFor(location: string, { cwd, loaders }: ResourceSettings): Resour
   throw new Error(`no loader takes "${scheme}:", only ${Object.keys(known).join(', ')}`)
 }
 
-export function resourceAt(location: string, settings: ResourceSettings): Resource {
+export function resourceAt(location: string, settings: ResourceSettings): ConfigResource {
   const name = maskUrlPasswords(location)
 
   async function explaining<T>(work: () => Promise<T>): Promise<T> {
