@@ -1,5 +1,6 @@
 import { type Credential, mintCredential } from '../context/credential.ts'
 import { serialId } from '../context/ids.ts'
+import { drive, type Steps } from '../context/steps.ts'
 import { type Commit, type CommitResult, type RecordWrite, ROOT } from '../stores/store.ts'
 import type { Bag } from './bag.ts'
 import { type CommitPlan, type PlannedRecord, planCommit } from './commit-plan.ts'
@@ -7,7 +8,7 @@ import { resolveConflicts } from './conflicts.ts'
 import { addressOf } from './record-keys.ts'
 import { settle } from './settle.ts'
 import { conversationGone, conversationIdInUse, lockLost, sessionGone, stateConflict } from './state-errors.ts'
-import { callStore } from './store-call.ts'
+import { askStore, callStore } from './store-call.ts'
 import { claimRemoved } from './teardown.ts'
 import { SESSION_SPACE, type UnitOfWork } from './unit-of-work.ts'
 
@@ -28,9 +29,10 @@ export async function commitUnder(unit: UnitOfWork, top: Bag, release: readonly 
 }
 
 /** Stores the plan and frees the locks in `release`, in one call unless there are conflicts to merge. */
-export function sendPlan(plan: CommitPlan, release: readonly string[]): Promise<void> {
+export function sendPlan(plan: CommitPlan, release: readonly string[]): Promise<void> | undefined {
   const { unit } = plan
-  const sent = send(plan, release)
+  const sent = drive(send(plan, release))
+  if (sent === undefined) return undefined
   const clear = (): void => {
     if (unit.committing === settled) unit.committing = undefined
   }
@@ -39,7 +41,7 @@ export function sendPlan(plan: CommitPlan, release: readonly string[]): Promise<
   return sent
 }
 
-async function send(plan: CommitPlan, release: readonly string[]): Promise<void> {
+function* send(plan: CommitPlan, release: readonly string[]): Steps<void> {
   const { unit } = plan
   const { context } = unit
   const { runtime } = context
@@ -61,7 +63,7 @@ async function send(plan: CommitPlan, release: readonly string[]): Promise<void>
       user: plan.login,
       limits: { conversation: runtime.limits.maxConversations, window: runtime.limits.maxWindows },
     }
-    const result = await callStore(runtime, 'commit', () => unit.store.commit(commit), context)
+    const result = yield* askStore(runtime, 'commit', () => unit.store.commit(commit), context)
     if (result.status === 'committed') {
       unit.sessionId = session
       if (credential !== undefined) unit.issued = unit.credential = credential

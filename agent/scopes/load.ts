@@ -1,10 +1,11 @@
 import { isClientId } from '../context/ids.ts'
+import { promiseOf, type Steps, waitFor } from '../context/steps.ts'
 import { type LoadedSession, type LoadQuery, ROOT, type StoredRecord } from '../stores/store.ts'
 import { Bag } from './bag.ts'
 import { conversationKey, windowKey } from './record-keys.ts'
 import type { RequestContext } from './request-context.ts'
 import { conversationBusy, conversationGone } from './state-errors.ts'
-import { callStore } from './store-call.ts'
+import { askStore } from './store-call.ts'
 import { destroyRemoved } from './teardown.ts'
 import type { UnitOfWork } from './unit-of-work.ts'
 
@@ -25,7 +26,11 @@ export interface Wanted extends Pick<LoadQuery, 'window' | 'conversation' | 'pee
 }
 
 /** One load call. Gives `undefined` for a session that the cookie does not open, and throws when the lock is busy. */
-export async function fetchRecords(unit: UnitOfWork, wanted: Wanted): Promise<LoadedSession | undefined> {
+export function fetchRecords(unit: UnitOfWork, wanted: Wanted): Promise<LoadedSession | undefined> {
+  return promiseOf(fetching(unit, wanted))
+}
+
+function* fetching(unit: UnitOfWork, wanted: Wanted): Steps<LoadedSession | undefined> {
   const { context, sessionId } = unit
   if (sessionId === undefined) return undefined
   const { runtime } = context
@@ -45,7 +50,7 @@ export async function fetchRecords(unit: UnitOfWork, wanted: Wanted): Promise<Lo
   }
   const started = key !== undefined && events.wants('lock:acquired') ? performance.now() : undefined
   if (key !== undefined) events.emit('lock:requested', { key, sessionId }, context)
-  const result = await callStore(runtime, 'load', () => unit.store.load(query), context)
+  const result = yield* askStore(runtime, 'load', () => unit.store.load(query), context)
   if (result.removed.length > 0) runtime.detach(destroyRemoved(runtime, result.removed))
   if (result.status === 'busy') throw conversationBusy()
   if (result.status === 'missing') return undefined
@@ -68,10 +73,14 @@ export function adoptRecord(unit: UnitOfWork, record: StoredRecord): Bag {
 }
 
 /** Loads into a unit that no handler has used yet. A lock that it takes lasts until the request's commit. */
-export async function loadUnit(unit: UnitOfWork, wanted: Wanted): Promise<LoadedSession | undefined> {
-  const loaded = await fetchRecords(unit, wanted)
+export function loadUnit(unit: UnitOfWork, wanted: Wanted): Promise<LoadedSession | undefined> {
+  return promiseOf(loading(unit, wanted))
+}
+
+function* loading(unit: UnitOfWork, wanted: Wanted): Steps<LoadedSession | undefined> {
+  const loaded = yield* fetching(unit, wanted)
   if (loaded?.lock !== undefined) unit.requestLocks.push(loaded.lock)
-  unit.bags.clear()
+  if (unit.bags.size > 0) unit.bags.clear()
   unit.user = loaded?.user
   unit.hasRecord = loaded && ((key) => loaded.has(key))
   for (const record of loaded?.records ?? []) adoptRecord(unit, record)
@@ -82,7 +91,7 @@ export async function loadUnit(unit: UnitOfWork, wanted: Wanted): Promise<Loaded
  * Loads the session with the request's window and conversation. When the conversation is gone or busy it throws, but
  * leaves the rest loaded for the error page.
  */
-export async function loadSession(context: RequestContext, id: unknown, mode: LockMode): Promise<void> {
+export function* loadSession(context: RequestContext, id: unknown, mode: LockMode): Steps<void> {
   const { unit, windowId, peek } = context
   const window = windowId === undefined ? undefined : windowKey(windowId)
   const conversation = id === undefined ? undefined : conversationKey(isClientId(id) ? id : UNKNOWN_ID)
@@ -91,15 +100,16 @@ export async function loadSession(context: RequestContext, id: unknown, mode: Lo
   const wide = mode === 'session' ? ROOT : mode === 'window' ? window : undefined
   let loaded: LoadedSession | undefined
   try {
-    loaded = await loadUnit(unit, { window, conversation, lock: own ?? wide, peek })
+    loaded = yield* loading(unit, { window, conversation, lock: own ?? wide, peek })
     if (own !== undefined && wide !== undefined && loaded?.lock !== undefined) {
-      loaded = await loadUnit(unit, { window, conversation, lock: wide, peek })
+      loaded = yield* loading(unit, { window, conversation, lock: wide, peek })
     }
   } catch (error) {
     unit.unlock(unit.requestLocks.splice(0))
     unit.bags.clear()
     const busy = (error as { code?: string }).code === 'CONVERSATION_BUSY'
-    if (!busy || !(await loadUnit(unit, { window, peek }).catch(() => undefined))) unit.refusal = () => error as Error
+    if (!busy || !(yield* waitFor(loadUnit(unit, { window, peek }).catch(() => undefined))))
+      unit.refusal = () => error as Error
     throw error
   }
   if (!unit.exists) {

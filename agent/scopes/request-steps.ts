@@ -1,4 +1,5 @@
 import { messageOf, ScopelensError } from '../context/errors.ts'
+import { drive, type Steps } from '../context/steps.ts'
 import { ROOT } from '../stores/store.ts'
 import { sendPlan } from './commit.ts'
 import { type CommitPlan, planCommit } from './commit-plan.ts'
@@ -30,25 +31,25 @@ export function openRequest(context: RequestContext, id: unknown, mode: LockMode
     throw error
   }
   if (context.unit.sessionId === undefined && id === undefined) return runLoadedHooks(context, 0)
-  return load(context, id, mode)
+  return drive(load(context, id, mode))
 }
 
-async function load(context: RequestContext, id: unknown, mode: LockMode): Promise<void> {
+function* load(context: RequestContext, id: unknown, mode: LockMode): Steps<void> {
   try {
     if (context.unit.sessionId === undefined) throw conversationGone('unknown')
-    await loadSession(context, id, mode)
+    yield* loadSession(context, id, mode)
   } catch (error) {
     // With the store down, a request that names no conversation is served, until it touches the session.
     const needsNoState = id === undefined && (error as ScopelensError).code === 'STORE_UNAVAILABLE'
     if (!needsNoState || mode === 'session' || mode === 'window' || !context.http) {
-      await Promise.resolve()
+      yield Promise.resolve()
         .then(() => runLoadedHooks(context, 0))
         .catch(() => undefined)
       throw error
     }
   }
   const hooks = runLoadedHooks(context, 0)
-  if (hooks !== undefined) await hooks
+  if (hooks !== undefined) yield hooks
 }
 
 function runLoadedHooks(context: RequestContext, from: number): Promise<void> | undefined {
@@ -78,7 +79,8 @@ export function commitRequest(context: RequestContext, keep: boolean): Promise<v
   }
   context.phase = 'committed'
   if (plans.length > 0 || failure !== undefined || context.endings !== undefined) {
-    return track(context, finish(context, plans, keep, failure))
+    const pending = drive(finish(context, plans, keep, failure))
+    return pending && track(context, pending)
   }
   if (keep) context.outcome = 'committed'
   for (const unit of context.units) if (unit.held.size > 0) unit.unlock(leaveRequestLocks(unit))
@@ -124,19 +126,20 @@ function firstChangeIn({ records }: CommitPlan): string {
   return entry === undefined ? 'The handler' : describeBean(entry.name)
 }
 
-async function finish(
+function* finish(
   context: RequestContext,
   plans: readonly CommitPlan[],
   keep: boolean,
   failure: { error: unknown } | undefined,
-): Promise<void> {
-  const releases = new Map(context.units.map((unit) => [unit, leaveRequestLocks(unit)]))
+): Steps<void> {
+  const releases = context.units.map((unit) => ({ unit, locks: leaveRequestLocks(unit) }))
   let stored = false
   try {
-    if (context.endings !== undefined) await Promise.all(context.endings)
+    if (context.endings !== undefined) yield Promise.all(context.endings)
     if (failure !== undefined) throw failure.error
     for (const plan of plans) {
-      await sendPlan(plan, releases.get(plan.unit) ?? [])
+      const pending = sendPlan(plan, releases.find(({ unit }) => unit === plan.unit)?.locks ?? [])
+      if (pending !== undefined) yield pending
       stored ||= plan.essential
     }
     if (keep) context.outcome = 'committed'
@@ -148,7 +151,8 @@ async function finish(
     }
     throw error
   } finally {
-    for (const [unit, locks] of releases) unit.unlock(locks.filter((lock) => unit.held.has(lock)))
+    for (const { unit, locks } of releases)
+      if (unit.held.size > 0) unit.unlock(locks.filter((lock) => unit.held.has(lock)))
   }
 }
 

@@ -4,6 +4,7 @@ import type { Bag } from './bag.ts'
 import type { Subject } from './codec/codec.ts'
 import type { Shape } from './codec/shape.ts'
 import { Snapshot } from './codec/snapshot.ts'
+import type { Trace } from './codec/trace.ts'
 import type { Definition } from './definition.ts'
 import { instantiate, runCreationCallbacks } from './instantiate.ts'
 
@@ -18,6 +19,7 @@ export class Slot implements Subject {
   entry: StoredEntry | undefined
   /** The encoding that counts as unchanged. */
   baseline: string | undefined
+  trace: Trace | undefined
   /** The objects that the first reload and the latest one replaced. The app may still hold them. */
   #replaced: Snapshot[] | undefined
 

@@ -1,9 +1,10 @@
 import type { Credential } from '../context/credential.ts'
 import type { Place } from '../context/roster.ts'
+import { drive } from '../context/steps.ts'
 import { ROOT, type Store } from '../stores/store.ts'
 import { Bag, type BagScope } from './bag.ts'
 import type { RequestContext } from './request-context.ts'
-import { callStore } from './store-call.ts'
+import { askStore } from './store-call.ts'
 
 /** The space of browser sessions. */
 export const SESSION_SPACE = 'session'
@@ -156,7 +157,7 @@ export class UnitOfWork {
     const { runtime } = context
     const hold = { session: sessionId, owner: context.id, locks }
     this.forget(locks)
-    this.unlocking = callStore(runtime, 'unlock', () => this.store.unlock(hold, runtime.now()), context)
-    runtime.detach(this.unlocking)
+    this.unlocking = drive(askStore(runtime, 'unlock', () => this.store.unlock(hold, runtime.now()), context))
+    if (this.unlocking !== undefined) runtime.detach(this.unlocking)
   }
 }

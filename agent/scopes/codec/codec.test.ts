@@ -58,6 +58,40 @@ describe('values that survive', () => {
     fc.assert(fc.property(anything, sameness), { seed: 20, numRuns: 1500 })
   })
 
+  test('any change in place to plain state shows in its encoding', () => {
+    const { runtime } = testAgent()
+    const slot = () => new Slot(definitionOf(box, 'test'), new Bag('session'), runtime) as any
+    const containers = (value) =>
+      value && typeof value === 'object' ? [value, ...Object.values(value).flatMap(containers)] : []
+    const changes = [
+      (target, key) => delete target[key],
+      (target, key, value) => Reflect.set(target, key, value),
+      (target, _, value) => Reflect.set(target, Array.isArray(target) ? target.length : 'added', value),
+      (target) => Array.isArray(target) && target.pop(),
+      (target) => Array.isArray(target) && target.reverse(),
+    ]
+    const value = fc.oneof(fc.jsonValue(), fc.constantFrom(undefined, -0, Number.NaN, new Date(0)))
+    const noticed = fc.property(
+      fc.json(),
+      fc.nat(),
+      fc.nat(),
+      fc.constantFrom(...changes),
+      value,
+      (json, at, place, change, to) => {
+        const [used, fresh] = [slot(), slot()]
+        fresh.instance.value = [JSON.parse(json)]
+        used.assign(fresh.encode())
+        const all = containers(used.instance.value)
+        const target = all[at % all.length]
+        change(target, Object.keys(target).at(place % 3) ?? 0, to)
+        const unused = slot()
+        unused.instance.value = used.instance.value
+        expect(used.encode()).toBe(unused.encode())
+      },
+    )
+    fc.assert(noticed, { seed: 21, numRuns: 1000 })
+  })
+
   test('a class instance, a Map and a Date that are changed in place are kept', async () => {
     const { step, roundTrip } = await stored()
     await roundTrip({ price: new Money(100), stock: new Map([['tea', 1]]), at: new Date(0), tags: new Tags(['a']) })

@@ -11,6 +11,7 @@ import { Flattener } from './flatten.ts'
 import { blankOf, Inflater } from './inflate.ts'
 import { isPlainJson } from './plain-json.ts'
 import { deleteAbsent, fieldNames, fieldsOf, isCollection, setField } from './shape.ts'
+import { Trace } from './trace.ts'
 
 export type StorableClass = abstract new (...args: never[]) => object
 
@@ -27,6 +28,8 @@ export interface ReferenceType {
 export interface Subject extends Made {
   readonly bag: Bag
   readonly runtime: Runtime
+  /** Kept by the codec, for plain state. */
+  trace?: Trace | undefined
 }
 
 /** Turns a bean's state into the text that stores hold, and back. */
@@ -65,8 +68,9 @@ export class Codec {
   encode(subject: Subject): string {
     const { definition, instance } = subject
     const { state, version = 0 } = definition
-    if (state === undefined) this.#checkRestorable(subject)
     const fields = state ? state.save(instance, subject.bag) : fieldsOf(instance, subject.shape)
+    if (subject.trace?.matches(fields)) return subject.trace.data
+    if (state === undefined) this.#checkRestorable(subject)
     if (state === undefined && subject.shape.rebuilt !== undefined) checkFunctionsKept(subject, fields)
     const plain = (state !== undefined || !isCollection(instance)) && isPlainJson(fields, this.maxDepth, new Set())
     const data = plain
@@ -78,6 +82,7 @@ export class Codec {
         `${describeBean(definition.name)} takes ${Buffer.byteLength(data)} bytes, over the limit of ${this.#maxBytes}. Keep ids in it rather than whole data, or raise maxBeanBytes.`,
       )
     }
+    subject.trace = plain && state === undefined ? new Trace(fields, data) : undefined
     return data
   }
 
@@ -101,7 +106,11 @@ export class Codec {
       if (typeof migrated !== 'object' || migrated === null) throw new Error('migrate returned no object')
       if (isUnwantedPromise(migrated)) throw new Error('migrate returned a promise')
       const exact = assign(subject, migrated as Record<string, unknown>)
-      if (envelope.syntax === 'j') return exact && envelope.version === version
+      if (envelope.syntax === 'j') {
+        if (!exact || envelope.version !== version) return false
+        if (!isCollection(subject.instance)) subject.trace = new Trace(graph, data)
+        return true
+      }
       if (isTagged(graph)) deleteAbsent(subject.instance, graph.absent)
       return false
     } catch (cause) {

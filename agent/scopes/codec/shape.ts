@@ -40,8 +40,10 @@ export function fieldsOf(instance: object, shape: Shape | undefined): Record<str
   for (const key of fieldNames(instance)) {
     const rebuilt = shape?.rebuilt?.get(key)
     if (rebuilt === true) continue
-    const value: unknown = Reflect.get(instance, key)
-    if (rebuilt === undefined || rebuilt !== value) setField(fields, key, value)
+    const value = (instance as Record<string, unknown>)[key]
+    if (rebuilt !== undefined && rebuilt === value) continue
+    if (key === '__proto__') setField(fields, key, value)
+    else fields[key] = value
   }
   for (const key of shape?.fields ?? []) if (!Object.hasOwn(fields, key)) setField(fields, key, undefined)
   return fields

@@ -1,3 +1,4 @@
+import { answered } from '../../context/steps.ts'
 import { Channels } from '../channels.ts'
 import type { Hosts } from '../hosts.ts'
 import {
@@ -21,6 +22,8 @@ import { LockTable, type Waiter } from './lock-table.ts'
 import { SessionTable, type Slot } from './session-table.ts'
 import { markUsed, type RecordNode, type SessionImage, SessionTree, snapshot } from './session-tree.ts'
 import { type Attempt, waitInLine } from './waiting-load.ts'
+
+const DONE = answered<void>(undefined)
 
 /** How a durable store follows the engine. Both calls come in the same tick as the change. */
 export interface ChangeObserver {
@@ -48,7 +51,7 @@ export class MemoryEngine implements Store {
     const removed: Removal[] = []
     const outcome = this.#attempt(query, removed)
     if (removed.length > 0) this.#locks.wake(query.session)
-    if (typeof outcome !== 'string') return Promise.resolve(outcome)
+    if (typeof outcome !== 'string') return answered(outcome)
     return waitInLine(this.#locks, {
       session: query.session,
       request: query.lock as NonNullable<LoadQuery['lock']>,
@@ -58,7 +61,15 @@ export class MemoryEngine implements Store {
     })
   }
 
-  async commit(commit: Commit): Promise<CommitResult> {
+  commit(commit: Commit): Promise<CommitResult> {
+    try {
+      return answered(this.#apply(commit))
+    } catch (error) {
+      return Promise.reject(error)
+    }
+  }
+
+  #apply(commit: Commit): CommitResult {
     const { session, owner, endings, writes, token, user } = commit
     let slot = this.#table.get(session)
     const holdsLocks = commit.held.every((name) => this.#locks.holds(session, name, owner))
@@ -100,8 +111,9 @@ export class MemoryEngine implements Store {
     for (const name of locks) this.#locks.renew(session, name, owner, lease)
   }
 
-  async unlock({ session, owner, locks }: LockHold, now: number): Promise<void> {
+  unlock({ session, owner, locks }: LockHold, now: number): Promise<void> {
     this.#release(session, owner, locks, now)
+    return DONE
   }
 
   async sweep(until: number, limit: number): Promise<Removal[]> {
