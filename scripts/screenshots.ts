@@ -54,12 +54,12 @@ async function goShopping(url: string, first: Page, second: Page): Promise<void>
   await first.goto(`${url}/orders/2`)
 
   await first.goto(url)
-  await follow(first, buttonFor('sencha'))
+  await follow(first, `${buttonFor('sencha')}.primary`)
   await second.goto(url)
-  await follow(second, buttonFor('oolong'))
+  await follow(second, `${buttonFor('oolong')}.primary`)
   await follow(second, 'main a[href*="/delivery"]')
   await follow(first, 'main .actions a.quiet')
-  await follow(first, buttonFor('kyusu'))
+  await follow(first, `${buttonFor('kyusu')}.primary`)
   await follow(second, 'button[formaction*="new-address"]')
   // Impatient clicks, which queue for the conversation's lock.
   await first.$eval('form[action*="/update"]', (form) => {
