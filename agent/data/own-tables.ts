@@ -1,3 +1,4 @@
+import { Configuration } from '@mikro-orm/core'
 import type { AbstractSqlDriver, Knex } from '@mikro-orm/knex'
 import { messageOf, ScopelensError } from '../context/errors.ts'
 import { isSqlite } from './dialect.ts'
@@ -8,11 +9,27 @@ export interface Orm {
   readonly em: { getDriver(): object }
 }
 
+const OWN_NAMES = /^scopelens_/
+
+/** A schema update drops each table that no entity has, unless it is told to skip it. */
+function spareOwnTables(generator: { skipTables?: (string | RegExp)[] }): void {
+  const { skipTables = [] } = generator
+  if (!skipTables.includes(OWN_NAMES)) generator.skipTables = [...skipTables, OWN_NAMES]
+}
+
+// On import, because an app updates its schema before it hands us the ORM.
+spareOwnTables(Configuration.DEFAULTS.schemaGenerator)
+
+/** Takes up an ORM that the app has passed to `caller`. */
 export function driverOf(orm: Orm, caller: string): AbstractSqlDriver {
-  const driver = orm?.em?.getDriver?.()
-  if (typeof Reflect.get(driver ?? {}, 'createQueryBuilder') === 'function') return driver as AbstractSqlDriver
-  const message = `${caller} needs a MikroORM instance with a SQL driver. Pass it \`await MikroORM.init(...)\`.`
-  throw new ScopelensError('INVALID_OPTION', message)
+  const driver = orm?.em?.getDriver?.() as AbstractSqlDriver | undefined
+  if (typeof driver?.createQueryBuilder !== 'function') {
+    const message = `${caller} needs a MikroORM instance with a SQL driver. Pass it \`await MikroORM.init(...)\`.`
+    throw new ScopelensError('INVALID_OPTION', message)
+  }
+  // A list of the app's own has replaced the default one.
+  spareOwnTables(driver.config.get('schemaGenerator'))
+  return driver
 }
 
 /** Any number, the same in every process. */

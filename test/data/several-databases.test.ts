@@ -56,12 +56,20 @@ it('fills audit fields that have other names, or are relations', async () => {
   expect(await orm.em.fork().findOne('Sale', 1)).toMatchObject({ madeAt: new Date(5000), createdBy: { id: 7 } })
 })
 
-it.each([
-  [{}, { safe: true }],
-  [{ schemaGenerator: { skipTables: [/^scopelens_/] } }, {}],
-])('keeps its own tables through a schema update with %j and %j', async (options, update) => {
-  const orm = await database({ Sale: {} }, options)
-  await sqlUserStore(orm).addRoleType('clerk')
-  await orm.schema.updateSchema(update)
+it('keeps its own tables through a schema update that comes before it is given the ORM', async () => {
+  const orm = await database({ Sale: {} })
+  await orm.em.execute('create table scopelens_role (name text primary key)')
+  await orm.em.execute("insert into scopelens_role values ('clerk')")
+  await orm.schema.updateSchema()
   expect(await sqlUserStore(orm).listRoleTypes()).toEqual(['clerk'])
+})
+
+it("adds its own tables to the app's list of those to skip", async () => {
+  const orm = await database({ Sale: {} }, { schemaGenerator: { skipTables: ['legacy'] } })
+  for (const table of ['legacy', 'stray']) await orm.em.execute(`create table ${table} (id integer)`)
+  await sqlUserStore(orm).addRoleType('clerk')
+  await orm.schema.updateSchema()
+  expect(await sqlUserStore(orm).listRoleTypes()).toEqual(['clerk'])
+  const left = await orm.em.execute("select name from sqlite_master where name in ('legacy', 'stray')")
+  expect(left).toEqual([{ name: 'legacy' }])
 })
