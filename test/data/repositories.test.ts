@@ -142,6 +142,13 @@ onEachDatabase('a repository', (db) => {
     ['findAll', [{ limit: -1 }]],
     ['findAll', [{ permitted: undefined }]],
     ['findByExample', [{ name: { $ne: null } }]],
+    ['deleteByName', [{ $ne: null, constructor: 1 }]],
+    ['findById', [{ id: { $gt: 0 }, constructor: 1 }]],
+    ['findByExample', [{ name: 'Ada', invoice: undefined }]],
+    ['findByExample', [{ address: 'Leeds' }]],
+    ['findByExample', [[]]],
+    ['countByExample', [undefined]],
+    ['findByExampleLike', [{ 'referrer.passwordHash': 'a' }]],
   ])('refuses %s(%j)', (method, args) =>
     run(() =>
       expect(customers[method](...args)).rejects.toMatchObject({ code: 'QUERY_ARGUMENT_INVALID', status: 400 }),
@@ -155,9 +162,7 @@ onEachDatabase('a repository', (db) => {
   })
 
   test('finds and counts by example, exactly and by likeness', async () => {
-    expect(names(await customers.findByExample({ description: 'b', active: false, age: undefined }))).toEqual([
-      '50% off',
-    ])
+    expect(names(await customers.findByExample({ description: 'b', active: false }))).toEqual(['50% off'])
     expect(names(await customers.findByExample({ address: { city: 'Leeds' } }))).toEqual(['50% off'])
     expect(names(await customers.findByExample(make(Customer, { name: 'Bob' })))).toEqual(['Bob'])
     expect(names(await customers.findByExampleLike({ name: 'OFF' }, { offset: 1 }))).toEqual(['500 off'])
@@ -166,6 +171,13 @@ onEachDatabase('a repository', (db) => {
       await customers.countByExampleLike({ name: '%' }),
       await customers.countByExample({ name: 'off' }),
     ]).toEqual([1, 0])
+  })
+
+  test('tests for null in an exact example, and drops what a search leaves blank', async () => {
+    const ageless = await customers.countByAgeIsNull()
+    expect(ageless).toBeLessThan(await customers.count())
+    expect(await customers.countByExample({ age: null })).toBe(ageless)
+    expect(await customers.countByExampleLike({ name: 'off', age: undefined, invoice: null })).toBe(2)
   })
 
   test('is extended with methods, the builder and native SQL', async () => {

@@ -94,12 +94,12 @@ export class BaseRepository<Entity extends object> {
     return await this.table().count({}, readQueryOptions('count', options))
   }
 
-  /** The rows that equal the example in each property that it has a value for. */
+  /** The rows that equal the example: in each field of a plain object, or in each that an entity has a value for. */
   findByExample(example: Partial<Entity>, options?: ExampleOptions<Entity> & QueryOptions<Entity>): Promise<Entity[]> {
     return listByExample(this.table, example, false, options) as Promise<Entity[]>
   }
 
-  /** The same, but text only has to occur in the column, in any case. */
+  /** A search: text only has to occur in the column, in any case, and fields without a value drop out. */
   findByExampleLike(
     example: Partial<Entity>,
     options?: ExampleOptions<Entity> & QueryOptions<Entity>,

@@ -1,6 +1,6 @@
-import { Utils } from '@mikro-orm/core'
 import { isToMany } from '../context/entity-fields.ts'
-import { allOf, conditionFor, type Filter } from './condition.ts'
+import { isPlainData } from '../plain-data.ts'
+import { allOf, badArgument, conditionFor, type Filter } from './condition.ts'
 import { pathTo, queryableProps } from './property-path.ts'
 import { readQueryOptions, type Table } from './table.ts'
 
@@ -25,15 +25,24 @@ export async function countByExample(
 }
 
 function filterFor(table: Table, example: object, like: boolean, only: readonly string[] | undefined): Filter {
-  const conditions = (source: object, meta: Table['meta'], prefix: string, names?: readonly string[]): Filter[] => {
+  const conditions = (source: unknown, meta: Table['meta'], prefix: string, names?: readonly string[]): Filter[] => {
+    const what = `An example of ${meta.className}`
+    if (typeof source !== 'object' || source === null || Array.isArray(source)) throw badArgument(what, 'an object')
+    const plain = isPlainData(source)
     const own = queryableProps(meta).filter((prop) => !isToMany(prop) && !prop.version)
-    const given = Utils.isPlainObject(source) ? Object.keys(source) : own.map(({ name }) => name)
+    const given = plain ? Object.keys(source) : own.map(({ name }) => name)
     return (names ?? given).flatMap((name) => {
+      // The keys may be a client's, who must not search the columns of other tables.
+      if (name.includes('.')) throw badArgument(what, 'names of its own properties, not paths')
       const path = pathTo(table.meta, prefix + name)
       const value: unknown = Reflect.get(source, name)
       const { targetMeta } = path.at(-1) ?? {}
-      if (value === undefined || value === null) return names ? [conditionFor(table, path, 'IsNull', [])] : []
-      if (targetMeta?.embeddable) return conditions(Object(value), targetMeta, `${prefix}${name}.`)
+      // A missing field of a request must not widen `{ name, token }` to `{ name }`. A search may leave fields blank.
+      if (plain && !like && value === undefined) throw badArgument(what, `a value for ${name}, not undefined`)
+      if (value === undefined || value === null) {
+        return names || (plain && !like) ? [conditionFor(table, path, 'IsNull', [])] : []
+      }
+      if (targetMeta?.embeddable) return conditions(value, targetMeta, `${prefix}${name}.`)
       const isText = like && typeof value === 'string' && !targetMeta
       return [conditionFor(table, path, isText ? 'ContainingIgnoreCase' : 'Equal', [value])]
     })

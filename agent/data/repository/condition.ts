@@ -1,6 +1,7 @@
 import { type EntityMetadata, type EntityProperty, type Platform, ReferenceKind, Utils } from '@mikro-orm/core'
 import { ScopelensError } from '../../context/errors.ts'
 import { hasRow } from '../context/entity-state.ts'
+import { isPlainData } from '../plain-data.ts'
 import type { Comparator } from './comparators.ts'
 import { columnAt, nest, type PropertyPath } from './property-path.ts'
 import { escapePattern, matchText } from './text-match.ts'
@@ -108,7 +109,7 @@ function isUnsaved(value: unknown): boolean {
 /** A parsed request body can hold `{ $ne: null }` where text is expected, and the ORM would take it for a condition. */
 export function checkValue(value: unknown, prop: EntityProperty, what: string): unknown {
   if (value === undefined || value === null) throw badArgument(what, `a value, not ${value}`)
-  if (Utils.isPlainObject(value) || Array.isArray(value) || typeof value === 'function') {
+  if (isPlainData(value) || Array.isArray(value) || typeof value === 'function') {
     throw badArgument(what, prop.targetMeta ? 'an entity or its id' : 'a single value, not an object or an array')
   }
   if (typeof value === 'string' && value.includes('\0')) throw badArgument(what, 'text without a NUL character')
