@@ -8,7 +8,7 @@ import { Databases, DEFAULT_DATABASE, databasesOf } from './databases.ts'
 import { driverOf, type Orm } from './own-tables.ts'
 import { addEntityTables } from './panel-tables.ts'
 import { TRANSACTION_RUNNER } from './transactional.ts'
-import { refuseEarlyResponse, runTransaction } from './transactions/run-transaction.ts'
+import { refuseEarlyResponse, reportNeverSaved, runTransaction } from './transactions/run-transaction.ts'
 
 export interface PersistenceOptions {
   /** Tells several databases apart. It is stored with conversations, so keep it across deploys. */
@@ -45,6 +45,6 @@ function installOnce(runtime: Runtime): void {
   runtime.services.set(TRANSACTION_RUNNER, runTransaction)
   runtime.codec.references.set('entity', entityReferences)
   runtime.codec.references.set('cached-entity', cachedEntities)
-  runtime.hooks.committing.push(refuseEarlyResponse, parkEmptyContexts)
+  runtime.hooks.committing.push(refuseEarlyResponse, reportNeverSaved, parkEmptyContexts)
   addEntityTables(runtime)
 }

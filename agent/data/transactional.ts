@@ -14,9 +14,10 @@ export interface TransactionOptions {
 
 export interface TransactionCall {
   readonly options: TransactionOptions
-  /** The name of the app's function, for the panel. */
-  readonly name: string
-  run(): unknown
+  /** The app's function, and what it was called with. */
+  readonly fn: { readonly name: string }
+  readonly args: readonly unknown[]
+  run(args: readonly unknown[]): unknown
 }
 
 type Runner = (frame: Frame, call: TransactionCall) => Promise<unknown>
@@ -51,7 +52,7 @@ export function transactional<This, Args extends unknown[], Result>(
   if (options.isolation !== undefined) checkChoice('The isolation level', options.isolation, ISOLATION_LEVELS)
   return async function inTransaction(this: This, ...args: Args): Promise<Awaited<Result>> {
     const frame = currentFrame('transactional()')
-    const call = { options, name: fn.name, run: (): Result => fn.apply(this, args) }
+    const call = { options, fn, args, run: (given: readonly unknown[]): Result => fn.apply(this, given as Args) }
     return (await runnerOf(frame.context.runtime, 'transactional()')(frame, call)) as Awaited<Result>
   }
 }

@@ -135,6 +135,25 @@ onEachDatabase('a resubmission after the database has committed', (db) => {
     await expectSavedOnce()
   })
 
+  it('says that it is saved when the function is the whole handler, which a replay would leave silent', async () => {
+    const { form, failCommit } = await editing()
+    const confirm = form(transactional((_: any, res: any) => void res.json('saved')))
+    failCommit()
+    expect((await confirm()).status).toBe(503)
+    expect((await confirm()).body.code).toBe('ALREADY_SAVED')
+    await expectSavedOnce()
+  })
+
+  it("never answers one function with another's result", async () => {
+    const { form, failCommit } = await editing()
+    const [create, withdraw] = [transactional(() => 'created'), transactional(() => 'withdrawn')]
+    const toggle = form(async () => ((await repository(Tag).countByName('new')) ? withdraw() : create()))
+    failCommit()
+    await toggle()
+    expect((await toggle()).body.code).toBe('ALREADY_SAVED')
+    await expectSavedOnce()
+  })
+
   it('runs a repeated request again when the store has heard of the first, and leaves no receipt', async () => {
     const { form, page } = await editing()
     await db.sql('delete from scopelens_receipt')

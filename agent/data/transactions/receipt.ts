@@ -9,6 +9,8 @@ import { collectionsOf } from '../context/entity-collections.ts'
 import { metaOf } from '../context/entity-state.ts'
 import type { PersistenceContext } from '../context/persistence-context.ts'
 import { CONTEXT_BEAN } from '../context/stored-context.ts'
+import type { TransactionCall } from '../transactional.ts'
+import { isHandlerCall } from './held-response.ts'
 import type { Transaction } from './transaction.ts'
 
 /** What a transaction did to its conversation: enough to do it again without the database. It is stored as JSON. */
@@ -30,6 +32,8 @@ export interface Receipt {
   context?: string
   /** The rest is absent when it cannot be stored, and then there is no replay. */
   outcome?: {
+    /** Stands for the function that gave the result. No other is answered with it. */
+    readonly source: string
     readonly result: string
     /** The beans that the function changed: steps up from the current conversation, name and encoding. */
     readonly beans: [number, string, string][]
@@ -68,15 +72,17 @@ export class Submission {
   readonly id: string
   readonly turn: number
   readonly #request: RequestContext
+  readonly #call: TransactionCall
   readonly #chain: Bag[]
   readonly #slot: Slot
   readonly #context: PersistenceContext
   readonly #kept: object[]
   readonly #before = new Map<Slot, string | undefined>()
 
-  constructor(request: RequestContext, bag: Bag, turn: number) {
+  constructor(request: RequestContext, bag: Bag, call: TransactionCall, turn: number) {
     this.turn = turn
     this.#request = request
+    this.#call = call
     this.#chain = chainOf(bag)
     this.#slot = contextSlotIn(bag, request)
     this.#context = this.#slot.instance as PersistenceContext
@@ -94,7 +100,7 @@ export class Submission {
   }
 
   /** Call it after the flush. */
-  receiptFor(result: unknown, { inserted, updated }: Transaction): Receipt {
+  receiptFor(result: unknown, { inserted, updated }: Transaction, responded: boolean): Receipt {
     const context = this.#context
     const stored = this.#slot.entry?.data ?? ''
     const unheard = inserted.filter((entity) => !stored.includes(context.handleOf(entity)))
@@ -116,7 +122,9 @@ export class Submission {
       Object.assign(receipt, { context: this.#slot.encode(), outcome: own })
       return true
     }
-    if (!attempt(() => encodeWith(() => this.#outcome(result)))) attempt(() => encodeWith(() => undefined))
+    // A replay skips the function, so one that answers the request would leave it unanswered.
+    const answers = responded || isHandlerCall(this.#request, this.#call.args)
+    if (answers || !attempt(() => encodeWith(() => this.#outcome(result)))) attempt(() => encodeWith(() => undefined))
     context.held = held
     return receipt
   }
@@ -124,7 +132,7 @@ export class Submission {
   /** Leaves the conversation as the first attempt left it, and gives what that returned. */
   replay(receipt: Receipt): { result: unknown } | undefined {
     const { context, outcome } = receipt
-    if (receipt.submission !== this.id || context === undefined || outcome === undefined) return undefined
+    if (receipt.submission !== this.id || context === undefined || outcome?.source !== this.#source) return undefined
     const beans = outcome.beans.map(([steps, name, data]) => {
       return { bag: this.#chain[steps], definition: this.#request.runtime.beans.find(name), data }
     })
@@ -168,13 +176,23 @@ export class Submission {
     })
     const holder = this.#resultSlot()
     Object.assign(holder.instance, { value })
-    return { result: holder.encode(), beans, ended: this.#chain.findLastIndex(({ ended }) => ended !== undefined) }
+    return {
+      source: this.#source,
+      result: holder.encode(),
+      beans,
+      ended: this.#chain.findLastIndex(({ ended }) => ended !== undefined),
+    }
   }
 
   #beans(): [number, Slot][] {
     return this.#chain.flatMap(({ slots }, steps) =>
       [...slots].flatMap(([name, slot]): [number, Slot][] => (name === CONTEXT_BEAN ? [] : [[steps, slot]])),
     )
+  }
+
+  get #source(): string {
+    const { fn } = this.#call
+    return digest(`${fn.name} ${fn}`)
   }
 
   #resultSlot(): Slot {

@@ -7,6 +7,7 @@ import { contextSlotIn, mayStore } from '../context/context-bean.ts'
 import { metaOf } from '../context/entity-state.ts'
 import { ownerOf } from '../context/persistence-context.ts'
 import type { Database } from '../database.ts'
+import type { TransactionCall } from '../transactional.ts'
 import { catchUp } from './catch-up.ts'
 import { type Receipt, Submission } from './receipt.ts'
 import type { Transaction } from './transaction.ts'
@@ -41,20 +42,21 @@ export class Resubmission {
   #awaited = false
   readonly #toTidy = new Set<Database>()
 
-  private constructor(transaction: Transaction, bag: Bag, turn: number) {
+  private constructor(transaction: Transaction, bag: Bag, call: TransactionCall, turn: number) {
     this.#transaction = transaction
     this.#request = transaction.context.request
     this.#bag = bag
     this.#owner = ownerOf(bag)
     this.#conversation = digest(`${bag.unit?.sessionId} ${this.#owner.key} ${this.#owner.epoch}`)
     this.#saves = this.#owner.meta.saves ?? 0
-    this.#submission = new Submission(this.#request, bag, turn)
+    this.#submission = new Submission(this.#request, bag, call, turn)
   }
 
   /** Only a conversation that the store has can be sent to twice. */
   static async guard(
     transaction: Transaction,
     bag: Bag,
+    call: TransactionCall,
     turn: number,
     databases: readonly Database[],
   ): Promise<Resubmission | undefined> {
@@ -62,7 +64,7 @@ export class Resubmission {
     if (!stored || !mayStore(transaction.context.request, ownerOf(bag))) return undefined
     if (databases.every(({ receipts }) => receipts === undefined)) return undefined
     for (const { receipts } of databases) await receipts?.prepare()
-    return new Resubmission(transaction, bag, turn)
+    return new Resubmission(transaction, bag, call, turn)
   }
 
   /** Brings the conversation up to date with saves that it missed. Gives the result if this call is one of them. */
@@ -98,7 +100,7 @@ export class Resubmission {
   }
 
   /** Call it after the flush, within the transaction. */
-  async record(result: unknown): Promise<void> {
+  async record(result: unknown, responded: boolean): Promise<void> {
     const { context, written, inserted } = this.#transaction
     if (written.length === 0) return
     const { doubt } = context
@@ -109,7 +111,7 @@ export class Resubmission {
     // In the last database to commit, so that a receipt always stands for the whole transaction.
     const last = written.findLast(({ workspace }) => workspace.database.receipts !== undefined)
     if (last === undefined) return
-    const body = JSON.stringify(this.#submission.receiptFor(result, this.#transaction))
+    const body = JSON.stringify(this.#submission.receiptFor(result, this.#transaction, responded))
     const row = { conversation: this.#conversation, ordinal: this.#saves, body }
     await last.workspace.database.receipts?.add(row, this.#request.runtime.now())
     this.#toTidy.add(last.workspace.database)

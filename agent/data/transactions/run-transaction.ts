@@ -9,6 +9,7 @@ import { ownerOf, type PersistenceContext } from '../context/persistence-context
 import { CONTEXT_BEAN } from '../context/stored-context.ts'
 import type { Database } from '../database.ts'
 import type { TransactionCall } from '../transactional.ts'
+import { HeldResponse } from './held-response.ts'
 import { Resubmission } from './resubmission.ts'
 import { Transaction } from './transaction.ts'
 
@@ -27,7 +28,7 @@ export async function runTransaction(frame: Frame, call: TransactionCall): Promi
   const { context: request, work } = frame
   if (work?.open) {
     try {
-      return await call.run()
+      return await call.run(call.args)
     } catch (error) {
       work.doomed ??= { error }
       throw error
@@ -38,16 +39,30 @@ export async function runTransaction(frame: Frame, call: TransactionCall): Promi
   const bag = currentBag(request)
   const context = contextIn(bag, request)
   if (bag === request.requestBag) reportDiscarded(request)
+  const transaction = new Transaction(context)
+  const response = HeldResponse.for(transaction)
   // The scope's callbacks run after the turn, so they may begin transactions of their own.
   const inTurn = (): Promise<unknown> => {
-    const turn = line.last.then(() => runOutermost(new Transaction(context), bag, call, line))
+    const turn = line.last.then(() => runOutermost(transaction, bag, call, line, response))
     line.last = turn.catch(() => undefined)
     return turn
   }
-  return await request.keepOpenFor(inTransactionScope(inTurn))
+  try {
+    const result = await request.keepOpenFor(inTransactionScope(inTurn))
+    response?.release()
+    return result
+  } finally {
+    response?.drop()
+  }
 }
 
-async function runOutermost(transaction: Transaction, bag: Bag, call: TransactionCall, line: Line): Promise<unknown> {
+async function runOutermost(
+  transaction: Transaction,
+  bag: Bag,
+  call: TransactionCall,
+  line: Line,
+  response: HeldResponse | undefined,
+): Promise<unknown> {
   const { context } = transaction
   const { request } = context
   const databases = databasesFor(context, call)
@@ -60,17 +75,22 @@ async function runOutermost(transaction: Transaction, bag: Bag, call: Transactio
   let outcome = 'rolled back'
   line.running = transaction
   try {
-    const resubmission = await Resubmission.guard(transaction, bag, line.turns++, databases)
+    const resubmission = await Resubmission.guard(transaction, bag, call, line.turns++, databases)
     await transaction.begin(databases, call.options.isolation)
     const replayed = await resubmission?.recover()
     const frame = { ...currentFrame('transactional()'), work: transaction }
     const result = await runInFrame(frame, async () => {
       if (replayed !== undefined) return replayed.result
-      const own = await call.run()
+      const own = await call.run(response?.watchNext(call.args) ?? call.args)
+      if (response?.isError) return own
       await transaction.flush()
-      await resubmission?.record(own)
+      await resubmission?.record(own, response?.status !== undefined)
       return own
     })
+    if (response?.isError) {
+      await transaction.rollback()
+      return result
+    }
     await transaction.commit()
     resubmission?.committed()
     outcome = replayed === undefined ? 'committed' : 'saved earlier'
@@ -82,7 +102,7 @@ async function runOutermost(transaction: Transaction, bag: Bag, call: Transactio
   } finally {
     line.running = undefined
     inspection(request.runtime)?.row(request, TRANSACTIONS, [
-      call.name || '(anonymous)',
+      call.fn.name || '(anonymous)',
       outcome,
       Math.round((performance.now() - started) * 10) / 10,
       databases.map(({ name }) => name).join(', '),
@@ -107,13 +127,29 @@ function reportDiscarded(request: RequestContext): void {
   )
 }
 
+/** `save` and `deleteBy` only queue their work, which looks like success to someone who has left out `transactional`. */
+export function reportNeverSaved(request: RequestContext): void {
+  const bag = request.conversation
+  if (bag === undefined || bag.key !== undefined || lines.has(request)) return
+  const context = bag.slots.get(CONTEXT_BEAN)?.instance as PersistenceContext | undefined
+  if (context === undefined) return
+  for (const { em } of context.workspaces.values()) {
+    const work = em.getUnitOfWork()
+    if (work.getPersistStack().size + work.getRemoveStack().size === 0) continue
+    const message =
+      'Entities were queued for saving or removal, but no transaction followed and no conversation keeps them, so nothing was written. Wrap the work in transactional().'
+    request.runtime.report('CHANGES_DISCARDED', message, request)
+    return
+  }
+}
+
 /** A response that leaves before the commit would tell the client of a save that may yet fail. */
 export function refuseEarlyResponse(request: RequestContext): void {
   const transaction = lines.get(request)?.running
   if (transaction === undefined) return
   const error = new ScopelensError(
     'RESPONSE_IN_TRANSACTION',
-    'The response started inside a transaction, which is rolled back. Await the transactional() function, and respond after it.',
+    'A response that could not be held back started before the commit, so the transaction is rolled back. Await the transactional() function, and respond after it.',
   )
   transaction.doomed ??= { error }
   throw error
