@@ -1,9 +1,10 @@
+import { toMillis } from '../context/duration.ts'
 import { ScopelensError } from '../context/errors.ts'
 import { combineGuards } from '../context/guard.ts'
 import { checkChoice, checkOptionNames } from '../context/options.ts'
 import { CONVERSATION_PARAMETER, PROPAGATION_PARAMETER, WINDOW_PARAMETER } from '../conversation/links.ts'
 import { createPage, type Place, places } from './page.ts'
-import type { Declaration, Declarations, PageOptions, Resolved, Trait } from './page-types.ts'
+import type { Declaration, Declarations, PageConversation, PageOptions, Resolved, Trait } from './page-types.ts'
 
 const TRAIT_OPTIONS = ['params', 'navigation', 'guards', 'conversation', 'meta']
 const RESERVED = [CONVERSATION_PARAMETER, WINDOW_PARAMETER, PROPAGATION_PARAMETER]
@@ -74,10 +75,19 @@ function checkTrait(subject: string, layer: Trait): Trait {
   checkOptionNames(`A trait of ${subject}`, layer, TRAIT_OPTIONS)
   const { navigation = 'redirect', conversation = 'optional', guards = [] } = layer
   checkChoice(`${subject}: navigation`, navigation, ['redirect', 'forward'])
-  checkChoice(`${subject}: conversation`, conversation, ['required', 'begin', 'optional'])
+  checkConversation(subject, conversation)
   if (!Array.isArray(guards)) throw invalid(subject, 'needs a list as its guards')
   if (guards.length > 0) combineGuards(guards)
   return layer
+}
+
+function checkConversation(subject: string, wanted: PageConversation): void {
+  if (typeof wanted !== 'object' || wanted === null) {
+    return void checkChoice(`${subject}: conversation`, wanted, ['optional', 'required', 'begin', 'none'])
+  }
+  checkOptionNames(`${subject}: conversation`, wanted, ['label', 'begin', 'timeout'])
+  if (typeof wanted.label !== 'string') throw invalid(subject, 'needs some text as the label of its conversation')
+  if (wanted.timeout !== undefined) toMillis(wanted.timeout, `${subject}: timeout`)
 }
 
 function checkNames(subject: string, { segments, params }: Place): void {

@@ -1,4 +1,5 @@
 export { definePages, folder, page, trait } from './declarations.ts'
-export { navigate, type Visit } from './navigation.ts'
+export { type HookVisit, navigate, type Visit } from './navigation.ts'
 export type { Page } from './page.ts'
-export { type PageRouter, pageRouter } from './router.ts'
+export type { Declaration } from './page-types.ts'
+export { type PageAnswer, type PageRouter, pageRouter } from './router.ts'

@@ -4,12 +4,15 @@ import type { RequestContext } from '../scopes/request-context.ts'
 import { linkTo, type Page, type Params, type Place, places } from './page.ts'
 import type { LinkArguments } from './page-types.ts'
 
-/** What a page's handlers and hooks are given. */
+/** What a page's handlers are given. */
 export interface Visit<Path extends string = never, Query extends string = never, Meta = unknown> {
   readonly page: Page<Path, Query, Meta>
   /** The declared parameters, decoded. */
   readonly params: { readonly [Name in Path]: string } & { readonly [Name in Query]: string | undefined }
 }
+
+/** What a hook is given, for whichever page. */
+export type HookVisit = Visit<never, string, Readonly<Record<string, unknown>>>
 
 export interface Destination {
   readonly place: Place

@@ -1,7 +1,20 @@
+import type { Duration } from '../context/duration.ts'
 import type { Guard } from '../context/guard.ts'
 import type { Page } from './page.ts'
 
 export type ParamValue = string | number | boolean | bigint
+
+/**
+ * `required` refuses a request with no long-running conversation, `begin` begins one for it, and links to a page with
+ * `none` carry no conversation. A `label` requires, or begins, a conversation with that label: links carry the nearest
+ * one that has it, and any other is refused.
+ */
+export type PageConversation =
+  | 'optional'
+  | 'required'
+  | 'begin'
+  | 'none'
+  | { readonly label: string; readonly begin?: boolean; readonly timeout?: Duration }
 
 /** What a folder hands down to everything in it, and what a trait mixes in. */
 export interface Trait {
@@ -11,8 +24,8 @@ export interface Trait {
   readonly navigation?: 'redirect' | 'forward'
   /** Security bindings. They add up, and nothing further down can take one away. */
   readonly guards?: readonly Guard[]
-  /** `required` refuses a request with no long-running conversation, and `begin` begins one for it. */
-  readonly conversation?: 'required' | 'begin' | 'optional'
+  /** `optional` by default. */
+  readonly conversation?: PageConversation
   readonly meta?: object
 }
 

@@ -1,6 +1,6 @@
 import { peekFrame } from '../context/ambient.ts'
 import { ScopelensError } from '../context/errors.ts'
-import { addIds } from '../conversation/links.ts'
+import { addIdsFor } from './page-conversation.ts'
 import type { LinkArguments, ParamValue, Trait } from './page-types.ts'
 
 /** A declared page, with the names of its path and query parameters. */
@@ -10,7 +10,7 @@ export interface Page<Path extends string = never, Query extends string = never,
   /** Such as `/orders/:id`. */
   readonly path: string
   readonly meta: Meta
-  /** A link with the conversation and window ids. Of HTML's special characters, only `&` can be in it. */
+  /** A link with the ids of its window and conversation. Of HTML's special characters, only `&` can be in it. */
   url(...params: LinkArguments<Path, Query>): string
 }
 
@@ -35,7 +35,7 @@ export function createPage(place: Place): Page<string, string> {
     url(params?: Params) {
       const context = peekFrame()?.context
       const link = linkTo(place, params ?? {})
-      return context === undefined || context.phase === 'closed' ? link : addIds(context, link)
+      return context === undefined || context.phase === 'closed' ? link : addIdsFor(context, place.conversation, link)
     },
   }
 }

@@ -1,10 +1,10 @@
 import { ScopelensError } from '../context/errors.ts'
 import { CHECK } from '../context/guard.ts'
 import { inspection, type TableHead } from '../context/tables.ts'
-import { conversation } from '../conversation/conversation.ts'
 import type { RequestContext } from '../scopes/request-context.ts'
 import { type Course, destinationOf, type Visit } from './navigation.ts'
 import { isWithin, type Place, queryOf } from './page.ts'
+import { enterConversation } from './page-conversation.ts'
 import { matchStart, segmentsOf } from './paths.ts'
 import type { Checkpoint, Handler, Route, SiteMap } from './site-map.ts'
 
@@ -67,7 +67,7 @@ export async function visitPage(journey: Journey, route: Route, method: string, 
     const others = map.checkpointsOf(segments).filter((other) => other.place.isFolder && !isWithin(place, other.place))
     await passGuards(context, [{ place, params: params as Checkpoint['params'] }, ...others])
     if (handler === undefined) throw wrongMethod(route, method)
-    enterConversation(place)
+    enterConversation(context, place.conversation)
   })
   if (course.next !== undefined) return undefined
   return runPhase(method === 'GET' || method === 'HEAD' ? 'render' : 'action', handler as Handler)
@@ -90,13 +90,6 @@ export async function passGuards(context: RequestContext, checkpoints: readonly 
       Reflect.set(request, 'params', original)
     }
   }
-}
-
-function enterConversation(place: Place): void {
-  if (place.conversation === 'optional' || !conversation.isTransient) return
-  if (place.conversation === 'begin') return void conversation.begin()
-  const message = 'This page is part of a task that is not running. Start the task again.'
-  throw new ScopelensError('CONVERSATION_GONE', message, { status: 410, reason: 'unknown' })
 }
 
 function wrongMethod({ handlers }: Route, method: string): ScopelensError {

@@ -7,8 +7,9 @@ import { checkChoice } from '../context/options.ts'
 import type { Runtime } from '../context/runtime.ts'
 import { addTable } from '../context/tables.ts'
 import { addIds } from '../conversation/links.ts'
-import { type Visit, withCourse } from './navigation.ts'
+import { type HookVisit, withCourse } from './navigation.ts'
 import { places } from './page.ts'
+import { switchConversation } from './page-conversation.ts'
 import { segmentsOf } from './paths.ts'
 import { type Hook, type Journey, PHASES, type Phase, passGuards, visitPage } from './phases.ts'
 import { type Handlers, type Route, SiteMap } from './site-map.ts'
@@ -18,11 +19,7 @@ export type PageAnswer =
   { readonly redirect: string; readonly body?: undefined } | { readonly redirect?: undefined; readonly body: unknown }
 
 /** A hook may navigate as a handler does. `within` limits it to one page or folder. */
-type AddHook = (
-  phase: Phase,
-  hook: (visit: Visit<never, string, Readonly<Record<string, unknown>>>) => unknown,
-  within?: object,
-) => void
+type AddHook = (phase: Phase, hook: (visit: HookVisit) => unknown, within?: object) => void
 
 export interface PageRouter {
   /** If it navigates, the rest of the page is skipped. */
@@ -94,7 +91,10 @@ async function travel(journey: Journey, route: Route, method: string, url: strin
   const { next } = course
   course.next = undefined
   if (next === undefined) return { body }
-  if (next.place.navigation === 'redirect') return { redirect: addIds(context, next.link) }
+  if (next.place.navigation === 'redirect') {
+    switchConversation(context, next.place.conversation)
+    return { redirect: addIds(context, next.link) }
+  }
   const target = map.routeOf(next.place)
   if (!target?.handlers.has('GET')) {
     const message = `Page "${next.place.name}" has no GET handler in this router to forward to. Add one, or redirect.`

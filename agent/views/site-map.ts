@@ -84,7 +84,8 @@ export class SiteMap {
   rows(): Row[] {
     return this.#routes.map(({ page, place, handlers }) => {
       const { navigation, conversation, guards } = place
-      return [page.name, page.path, [...handlers.keys()].join(', '), navigation, conversation, guards.length]
+      const task = typeof conversation === 'string' ? conversation : conversation.label
+      return [page.name, page.path, [...handlers.keys()].join(', '), navigation, task, guards.length]
     })
   }
 

@@ -133,3 +133,54 @@ describe('navigation', () => {
     expect(await tab.request(dispatch, { url: '/else' })).toBeUndefined()
   })
 })
+
+describe('a page that names its conversation', () => {
+  const pages = definePages(
+    {},
+    {
+      index: page({ conversation: 'none', params: { q: 'tea' } }),
+      start: page({ conversation: { label: 'Checkout', begin: true, timeout: '5m' } }),
+      pay: page({ conversation: { label: 'Checkout' } }),
+      edit: page({ conversation: { label: 'Edit' } }),
+      go: page({ params: { to: undefined } }),
+    },
+  )
+  const label = () => String(conversation.label)
+  const go = ({ params }) => pages[params.to]
+  const router = pageRouter(pages, { index: label, start: label, pay: label, edit: label, go })
+
+  async function inChild() {
+    const browser = await serve(router)
+    const { cid: parent, body } = await browser.get('/start')
+    expect(body).toBe('Checkout')
+    const { cid: child } = await browser.run(() => void conversation.begin({ type: 'nested' }), { cid: parent })
+    return { browser, parent, child }
+  }
+
+  it('is refused in any other conversation, and in none', async () => {
+    const { browser, parent, child } = await inChild()
+    const urls = [`/pay?cid=${parent}`, `/start?cid=${parent}`, '/pay', `/edit?cid=${parent}`, `/start?cid=${child}`]
+    const statuses = []
+    for (const url of urls) statuses.push((await browser.get(url)).status)
+    expect(statuses).toEqual([200, 200, 410, 410, 410])
+  })
+
+  it('is linked and redirected to with the nearest one that fits, and the current one goes on', async () => {
+    const { browser, parent, child } = await inChild()
+    const names = ['index', 'pay', 'edit', 'go']
+    const expected = ['/?q=tea&wid=w', `/pay?cid=${parent}&wid=w`, '/edit?wid=w', `/go?cid=${child}&wid=w`]
+    expect((await browser.run(() => names.map((name) => pages[name].url()), { cid: child, wid: 'w' })).body).toEqual(
+      expected,
+    )
+    const locations = []
+    for (const name of names) locations.push((await browser.get(`/go?to=${name}&cid=${child}&wid=w`)).location)
+    expect(locations).toEqual(expected)
+  })
+
+  it.each([{ begin: true }, { label: 'a', timeout: 'soon' }, { label: 'a', id: 'x' }, null])(
+    'refuses %j',
+    (wanted: any) => {
+      expect(() => definePages({}, { index: page({ conversation: wanted }) })).toThrow(/"index"/)
+    },
+  )
+})
