@@ -14,6 +14,16 @@ function counted(options = {}, bean = {}) {
 }
 
 describe('a scope by key', () => {
+  it('can be limited to a path, however that is spelt', async () => {
+    const { scope } = counted({ key: ({ matches }) => (matches('/finder') ? 'key' : undefined) })
+    const routes = (app) => app.use((_req, res) => res.json(scope.isActive))
+    const client = (await expressApp({ agent: { plugins: [scope] }, routes })).browser()
+    const active = []
+    for (const path of ['/finder/1', '/%66inder', '/FINDER', '/finders', '/%'])
+      active.push((await client.get(path)).body)
+    expect(active).toEqual([true, true, true, false, false])
+  })
+
   it('keeps state for each key over HTTP and in runs, with no cookie', async () => {
     const { scope, counter, as } = counted()
     const { handle, browser, agent } = await expressApp({ agent: { plugins: [scope] } })

@@ -1,6 +1,6 @@
 export { type AccessEntry, type AccessList, accessList } from './access-lists/access-list.ts'
 export { memoryAccessListStore } from './access-lists/memory-store.ts'
-export type { AccessListStore } from './access-lists/store.ts'
+export type { AccessListStore, PermittedIds } from './access-lists/store.ts'
 export { type Binding, type BindingType, binding } from './bindings/binding.ts'
 export { violationsOf } from './bindings/enforce.ts'
 export { needs } from './bindings/needs.ts'

@@ -6,6 +6,7 @@ import { userCases } from './user-cases.ts'
 
 export type * from '../access-lists/store.ts'
 export type * from '../users/store.ts'
+export type { ContractCase }
 
 function suite<Subject>(
   cases: Readonly<Record<string, (store: Subject) => Promise<void>>>,

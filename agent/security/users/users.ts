@@ -2,7 +2,7 @@ import { randomUUID } from 'node:crypto'
 import { ScopelensError } from '../../context/errors.ts'
 import { checkOptionNames } from '../../context/options.ts'
 import type { Runtime } from '../../context/runtime.ts'
-import { type Account, checkAccount } from '../account.ts'
+import { type Account, checkAccount, type User } from '../account.ts'
 import { INSTALL, type NamedAuthenticator } from '../login/authenticator.ts'
 import { checkUserId, idText, isStorableText, roleName } from '../principals.ts'
 import { type Amendment, amendSessions, endSessionsOf } from '../user-sessions.ts'
@@ -24,7 +24,10 @@ export interface UsersOptions {
 }
 
 /** A user without the password hash. */
-export type ManagedUser = Omit<StoredUser, 'passwordHash'>
+export interface ManagedUser extends Omit<StoredUser, 'passwordHash' | 'attributes'> {
+  /** Typed as the fields that the app has added to `User`. */
+  readonly attributes: { readonly [Field in keyof User as Exclude<Field, 'id' | 'username'>]?: User[Field] }
+}
 
 export interface UserChanges {
   username?: string
