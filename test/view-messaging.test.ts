@@ -1,6 +1,6 @@
 import { conversation, currentWindow, scoped, session, withLock } from 'scopelens'
-import { messaging, pageScript, pages, views } from 'scopelens/pages'
 import { redisStore } from 'scopelens/redis'
+import { messaging, openViews, pageScript, tabs } from 'scopelens/tabs'
 import { describe, expect, it, onTestFinished } from 'vitest'
 import { tablesOf } from '../agent/context/tables.ts'
 import { expressApp } from './support/express-app.ts'
@@ -9,14 +9,14 @@ import { connectRedis } from './support/redis-clients.ts'
 import { useTabs } from './support/tabs.ts'
 import { until } from './support/until.ts'
 
-const tabs = useTabs()
+const browser = useTabs()
 const drawing = scoped('drawing', () => ({ shapes: 0 }), { scope: 'conversation' })
 
 async function designer({ store = undefined as any, ownerGrace = 30_000 } = {}) {
   const board = messaging({ ownerGrace })
   const streams = { open: 0 }
   const app = await expressApp({
-    agent: { plugins: [pages(), board], store },
+    agent: { plugins: [tabs(), board], store },
     http: { lock: 'none' },
     before: (app) =>
       app.use((req, res, next) => {
@@ -37,7 +37,7 @@ async function designer({ store = undefined as any, ownerGrace = 30_000 } = {}) 
       app.get('/frame', (_req, res) => res.send(`<!doctype html>${pageScript({ views: true })}`))
       app.post('/shapes', async (_req, res) => {
         await withLock(drawing, () => drawing.shapes++)
-        views.post('changed')
+        openViews.post('changed')
         res.json(null)
       })
     },
@@ -57,7 +57,7 @@ const join = (frame, name, options = {}) =>
     view.ready`)
 
 async function withFrames(url, count, query = '') {
-  const page = await tabs.open(`${url}/designer?frames=${count}${query}`)
+  const page = await browser.open(`${url}/designer?frames=${count}${query}`)
   const frames = page.mainFrame().childFrames()
   await Promise.all(frames.map((frame, index) => join(frame, `f${index}`)))
   return { page, frames }
@@ -104,13 +104,15 @@ describe('views of one conversation', () => {
 
   it('forgets removed handlers and views, even the frame that ran the stream', async () => {
     const { url, from } = await designer()
-    const page = await tabs.open(`${url}/designer?frames=4&bare=1`)
+    const page = await browser.open(`${url}/designer?frames=4&bare=1`)
     const frames = page.mainFrame().childFrames()
     for (const [index, frame] of frames.entries()) await join(frame, `f${index}`)
     await frames[3].evaluate('view.close()')
     const id = await frames[1].evaluate('view.id')
     await frames[0].evaluate('setTimeout(() => frameElement.remove())')
-    await expect.poll(() => from(page, async () => (await views.list()).map(({ name }) => name))).toEqual(['f1', 'f2'])
+    await expect
+      .poll(() => from(page, async () => (await openViews.list()).map(({ name }) => name)))
+      .toEqual(['f1', 'f2'])
     await until(() =>
       frames[2].evaluate(
         `view.askAll('changed', 0, { to: '${id}', timeout: 500 }).then(([one]) => one?.status === 'answered')`,
@@ -124,13 +126,13 @@ describe('views of one conversation', () => {
   it('keeps other conversations out, a forked tab among them, and does nothing with none', async () => {
     const { url, from, streams } = await designer()
     const { page, frames } = await withFrames(url, 2)
-    const copy = await tabs.duplicate(page)
+    const copy = await browser.duplicate(page)
     const copied = copy.mainFrame().childFrames()
     await Promise.all(copied.map((frame) => join(frame, 'copy')))
-    const alone = await tabs.open(`${url}/frame`)
+    const alone = await browser.open(`${url}/frame`)
     await join(alone, 'alone')
     expect(await alone.evaluate(`view.post('note', 0).then(() => view.askAll('note'))`)).toEqual([])
-    expect(await from(alone, () => views.post('note', 0) ?? views.askAll('note'))).toEqual([])
+    expect(await from(alone, () => openViews.post('note', 0) ?? openViews.askAll('note'))).toEqual([])
     await copied[0].evaluate(`view.post('note', 1)`)
     await heard(copied[1]).toEqual(['1 from copy'])
     await frames[0].evaluate(`view.post('note', 2)`)
@@ -142,22 +144,22 @@ describe('views of one conversation', () => {
     const { url, from } = await designer()
     const { page, frames } = await withFrames(url, 1)
     await from(page, () => {
-      views.post('note', 'lost')
-      views.post('note', 'progress', { immediate: true })
+      openViews.post('note', 'lost')
+      openViews.post('note', 'progress', { immediate: true })
       throw new Error('failed')
     })
     await heard(frames[0]).toEqual(['progress from server'])
-    await from(page, () => views.post('note', 'saved'))
+    await from(page, () => openViews.post('note', 'saved'))
     await heard(frames[0]).toEqual(['progress from server', 'saved from server'])
     await frames[0].evaluate(`view.on('double', (n) => n * 2)`)
-    expect(await from(page, () => views.ask('double', 21, { timeout: 60_000 }))).toBe(42)
+    expect(await from(page, () => openViews.ask('double', 21, { timeout: 60_000 }))).toBe(42)
   })
 
   it("runs a server-side handler in its view's scopes, and keeps its failure's text from the page", async () => {
     const { url, board, problems } = await designer()
     const remove = board.on<number>('f1', 'grow', async (by, from) => {
       await withLock(drawing, () => (drawing.shapes += by))
-      return [views.current?.name, from?.name, conversation.id, currentWindow.id, drawing.shapes]
+      return [openViews.current?.name, from?.name, conversation.id, currentWindow.id, drawing.shapes]
     })
     board.on('f1', 'fail', () => Promise.reject(new Error('password=hunter2')))
     const { page, frames } = await withFrames(url, 2)
@@ -211,14 +213,14 @@ describe('views of one conversation', () => {
     })
     const one = await designer({ store: redisStore({ client: clients[0].client }) })
     const two = await designer({ store: redisStore({ client: clients[1].client }) })
-    const first = await tabs.open(`${one.url}/designer?shared=1`)
-    const second = await tabs.open(first.url().replace(one.url, two.url))
+    const first = await browser.open(`${one.url}/designer?shared=1`)
+    const second = await browser.open(first.url().replace(one.url, two.url))
     await Promise.all([join(first, 'one'), join(second, 'two')])
     await second.evaluate(`view.on('where', () => location.origin)`)
     await second.evaluate(`view.post('note', 'hello')`)
     await heard(first).toEqual(['hello from two'])
     expect(await first.evaluate(`view.ask('where', null, { timeout: 60000 })`)).toBe(two.url)
-    expect(await one.from(first, () => views.ask('where', null, { timeout: 60_000 }))).toBe(two.url)
+    expect(await one.from(first, () => openViews.ask('where', null, { timeout: 60_000 }))).toBe(two.url)
     await one.from(first, () => conversation.end())
     await second.evaluate('view.closed')
     expect([...one.problems, ...two.problems]).toEqual([])

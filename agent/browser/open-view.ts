@@ -1,6 +1,6 @@
 import { messageOf, ScopelensError } from '../context/errors.ts'
 import { Collector, firstValue } from './collector.ts'
-import { page } from './imported-page.ts'
+import { tab } from './imported-page.ts'
 import {
   type Answer,
   type AskOptions,
@@ -78,7 +78,7 @@ class PageView implements View {
       this.#joined = resolve
       this.closed.then(resolve)
     })
-    if (page.windowId() === undefined) {
+    if (tab.windowId() === undefined) {
       this.#life.abort()
       return
     }
@@ -146,12 +146,12 @@ class PageView implements View {
         this.#end()
       }
     }
-    await page.ready()?.catch(retry)
+    await tab.ready()?.catch(retry)
     if (!current) return
-    this.#conversation ||= page.conversationId() ?? ''
+    this.#conversation ||= tab.conversationId() ?? ''
     if (this.#conversation === '') return this.#end()
-    const url = new URL(page.endpoint, location.href)
-    url.search = `cid=${this.#conversation}&wid=${page.windowId()}`
+    const url = new URL(tab.endpoint, location.href)
+    url.search = `cid=${this.#conversation}&wid=${tab.windowId()}`
     this.#url = url.href
     unlisten = listen(this.#conversation, this.#url, this.id, {
       opened: join,

@@ -1,4 +1,4 @@
-import { type Page, startPage } from './start-page.ts'
+import { startPage, type Tab } from './start-page.ts'
 
 /** The entry of the small bundle, which runs in browsers only. */
-export const page: Page = startPage()
+export const tab: Tab = startPage()

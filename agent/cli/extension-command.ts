@@ -1,8 +1,8 @@
 import { existsSync } from 'node:fs'
 import { join } from 'node:path'
 import { parseArgs } from 'node:util'
+import { packageRoot } from '../context/package-root.ts'
 import { type Outcome, toJson } from './command.ts'
-import { packageRoot } from './package-root.ts'
 
 export function extensionCommand(args: readonly string[], root: string = packageRoot()): Outcome {
   const { values } = parseArgs({ args: [...args], options: { json: { type: 'boolean' } } })

@@ -1,8 +1,8 @@
 import { messageOf, ScopelensError } from '../context/errors.ts'
+import { packageVersion } from '../context/package-root.ts'
 import { type Outcome, type Surroundings, toJson, UsageError } from './command.ts'
 import { configCommand } from './config-command.ts'
 import { extensionCommand } from './extension-command.ts'
-import { packageVersion } from './package-root.ts'
 
 const HELP = `Usage: scopelens <command> [options]
 

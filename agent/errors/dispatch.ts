@@ -6,7 +6,7 @@ export type Qualifier = 'page' | 'api' | 'job' | (string & {})
 export type ErrorClass<Caught extends Error = Error> = abstract new (...args: never[]) => Caught
 
 /** What a handler is given. If it calls none of the verbs, the next handler runs and the error stays unmarked. */
-export interface ErrorEvent<Caught extends Error = Error> {
+export interface HandlerEvent<Caught extends Error = Error> {
   /** The cause that the handler's class matched. */
   readonly error: Caught
   /** What was thrown: the outermost of the chain. */
@@ -34,7 +34,7 @@ export interface Handler {
   readonly qualifier: Qualifier | undefined
   readonly code: string | undefined
   readonly site: string | undefined
-  run(event: ErrorEvent): unknown
+  run(event: HandlerEvent): unknown
 }
 
 type Verdict = 'continue' | 'handled' | 'handledAndContinue' | 'skipCause' | 'abort' | 'rethrow'
@@ -59,7 +59,7 @@ export async function dispatch(handlers: readonly Handler[], thrown: unknown, qu
   if (!isHandled) throw thrown
 }
 
-async function ask(handler: Handler, facts: Omit<ErrorEvent, Verdict>): Promise<Verdict> {
+async function ask(handler: Handler, facts: Omit<HandlerEvent, Verdict>): Promise<Verdict> {
   let verdict: Verdict = 'continue'
   const verb = (chosen: Verdict) => (): void => {
     verdict = chosen

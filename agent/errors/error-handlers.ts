@@ -6,7 +6,7 @@ import { ScopelensError } from '../context/errors.ts'
 import { checkOptionNames } from '../context/options.ts'
 import type { Plugin } from '../context/runtime.ts'
 import { addTable, type Row } from '../context/tables.ts'
-import { dispatch, type ErrorClass, type ErrorEvent, type Handler, type Qualifier } from './dispatch.ts'
+import { dispatch, type ErrorClass, type Handler, type HandlerEvent, type Qualifier } from './dispatch.ts'
 import { installedHandlers } from './installed.ts'
 
 export interface HandlerOptions {
@@ -25,7 +25,7 @@ export interface SendOptions {
 
 type Register = <Caught extends Error>(
   type: ErrorClass<Caught>,
-  handler: (event: ErrorEvent<Caught>) => unknown,
+  handler: (event: HandlerEvent<Caught>) => unknown,
   options?: HandlerOptions,
 ) => void
 

@@ -1,2 +1,2 @@
-export type { ErrorEvent } from './dispatch.ts'
+export type { HandlerEvent } from './dispatch.ts'
 export { type ErrorHandlers, errorHandlers } from './error-handlers.ts'

@@ -46,7 +46,7 @@ export function partial<T extends object>(
     function (this: T, ...args: unknown[]): unknown {
       const context = peekFrame()?.context
       if (context) inspection(context.runtime)?.row(context, CALLS, [name, method])
-      return handler({ bean: name, method, target: this, args } as PartialCall<T>)
+      return (handler as (call: PartialCall) => unknown)({ bean: name, method, target: this, args })
     }
   class Completed extends (base as new () => object) {}
   Object.defineProperty(Completed, 'name', { value: options?.base?.name ?? name })

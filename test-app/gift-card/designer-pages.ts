@@ -1,6 +1,6 @@
 import { randomUUID } from 'node:crypto'
 import { conversation, withLock } from 'scopelens'
-import { views } from 'scopelens/pages'
+import { openViews } from 'scopelens/tabs'
 import { beginCheckoutIfNeeded, cart } from '../checkout/cart.ts'
 import { setting } from '../setup/config.ts'
 import { choice } from '../site/forms.ts'
@@ -70,7 +70,7 @@ const tools = {
       if (posted('undo')) design.undo()
       else if (look) design.change(look)
     })
-    views.post('changed')
+    openViews.post('changed')
     return pages.giftCard.tools
   },
 }

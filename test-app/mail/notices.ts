@@ -14,7 +14,7 @@ interface Notices {
 export const notices = partial<Notices>(
   'notices',
   ({ method, args: [to, ...values] }) => {
-    const text = t[method as keyof Notices](...values.map(String))
+    const text = t[method](...values.map(String))
     return mailer.get().send({ from: setting('mail.from'), to: String(to), text })
   },
   { scope: 'application' },

@@ -1,4 +1,4 @@
-import { queueMessage } from 'scopelens/messages'
+import { localeOf, queueMessage } from 'scopelens/messages'
 import type { Job } from 'scopelens/scheduler'
 import { mailer } from '../mail/mailer.ts'
 import { postButton } from '../site/forms.ts'
@@ -29,7 +29,7 @@ export function officePage(job: Job): { get(): string; post(): Promise<unknown> 
           <section class="card tinted">
             <h2>${t.restock()}</h2>
             <p>${t.restockText()} <code>${job.cron}</code></p>
-            ${job.nextRun && html`<small>${t.nextRun(job.nextRun.toLocaleString(t.locale()))}</small>`}
+            ${job.nextRun && html`<small>${t.nextRun(job.nextRun.toLocaleString(localeOf(t)))}</small>`}
             ${postButton(pages.office.url(), t.runNow())}
           </section>
         </div>`,

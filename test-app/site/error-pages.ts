@@ -1,5 +1,5 @@
 import { ScopelensError } from 'scopelens'
-import { type ErrorEvent, errorHandlers } from 'scopelens/errors'
+import { errorHandlers, type HandlerEvent } from 'scopelens/errors'
 import { html } from './html.ts'
 import { layout } from './layout.ts'
 import { pages } from './pages.ts'
@@ -8,7 +8,7 @@ import { t } from './texts.ts'
 
 export const errors = errorHandlers()
 
-function explain(event: ErrorEvent, status: number, title: string, text: string): void {
+function explain(event: HandlerEvent, status: number, title: string, text: string): void {
   const content = html`<section class="empty">
     <img src="/assets/leaf.svg" alt="">
     <h1>${title}</h1>
@@ -22,14 +22,14 @@ function explain(event: ErrorEvent, status: number, title: string, text: string)
   event.handled()
 }
 
-function askForPassword(event: ErrorEvent): void {
+function askForPassword(event: HandlerEvent): void {
   const { method, path } = request()
   const next = method === 'GET' || path === pages.checkout.payment.path ? path : undefined
   response().redirect(303, pages.login.url({ next }))
   event.handled()
 }
 
-function on(code: string, handler: (event: ErrorEvent<ScopelensError>) => void): void {
+function on(code: string, handler: (event: HandlerEvent<ScopelensError>) => void): void {
   errors.on(ScopelensError, handler, { code, qualifier: 'page' })
 }
 

@@ -1,6 +1,6 @@
 import { identity } from 'scopelens'
-import { takeMessages } from 'scopelens/messages'
-import { pageScript } from 'scopelens/pages'
+import { localeOf, takeMessages } from 'scopelens/messages'
+import { pageScript } from 'scopelens/tabs'
 import { cart } from '../checkout/cart.ts'
 import { config, setting } from '../setup/config.ts'
 import { postButton } from './forms.ts'
@@ -12,7 +12,7 @@ import { LANGUAGES, t } from './texts.ts'
 /** A whole document, with no header or footer. A script is the name of a file in `public`. */
 export function bareDocument(title: string, body: Html, script?: string): string {
   return html`<!doctype html>
-    <html lang="${t.locale()}">
+    <html lang="${localeOf(t)}">
       <head>
         <meta charset="utf-8">
         <meta name="viewport" content="width=device-width, initial-scale=1">
@@ -61,7 +61,7 @@ function header(): Html {
 function footer(): Html {
   const choices = Object.entries(LANGUAGES).map(
     ([code, name]) => html`<button class="plain" name="language" value="${code}" lang="${code}"
-      aria-pressed="${String(code === t.locale())}">${name}</button>`,
+      aria-pressed="${String(code === localeOf(t))}">${name}</button>`,
   )
   return html`<footer><div class="bar">
     <p>${t.footer()}</p>

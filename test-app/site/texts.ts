@@ -1,5 +1,5 @@
 import { scoped } from 'scopelens'
-import { loadMessages } from 'scopelens/messages'
+import { loadMessages, localeOf } from 'scopelens/messages'
 import type english from '../i18n/Messages.json'
 import { setting } from '../setup/config.ts'
 import { inShop } from '../setup/folders.ts'
@@ -17,7 +17,7 @@ export const preferences = scoped('preferences', () => ({ language: '' }), {
 export const t = loadMessages<Texts>(inShop('i18n', 'Messages'), { locale: () => preferences.language || undefined })
 
 export function money(cents: number): string {
-  return (cents / 100).toLocaleString(t.locale(), { style: 'currency', currency: setting('shop.currency') })
+  return (cents / 100).toLocaleString(localeOf(t), { style: 'currency', currency: setting('shop.currency') })
 }
 
-export const day = (date: Date): string => date.toLocaleDateString(t.locale(), { dateStyle: 'medium' })
+export const day = (date: Date): string => date.toLocaleDateString(localeOf(t), { dateStyle: 'medium' })

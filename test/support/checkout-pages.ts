@@ -2,7 +2,7 @@ import { readFileSync } from 'node:fs'
 import multer from 'multer'
 import { conversation, currentWindow, formToken, scoped } from 'scopelens'
 import { guard } from 'scopelens/express'
-import { pageScript, pages } from 'scopelens/pages'
+import { pageScript, tabs } from 'scopelens/tabs'
 import { inProject } from './built.ts'
 import { expressApp } from './express-app.ts'
 import { until } from './until.ts'
@@ -25,7 +25,7 @@ export async function shop(host = '127.0.0.1') {
     draft: draft.text,
   })
   const app = await expressApp({
-    agent: { plugins: [pages()] },
+    agent: { plugins: [tabs()] },
     http: { exclude: ['/public'] },
     before: (app) =>
       app.use(async (req, res, next) => {

@@ -6,13 +6,13 @@ import express from 'express'
 import Fastify from 'fastify'
 import Koa from 'koa'
 import { conversation, currentWindow, memoryStore } from 'scopelens'
-import { openView, page } from 'scopelens/browser'
+import { openView, tab } from 'scopelens/browser'
 import * as onExpress from 'scopelens/express'
 import { plugin } from 'scopelens/fastify'
 import * as onFetch from 'scopelens/fetch'
 import * as onKoa from 'scopelens/koa'
 import * as onNode from 'scopelens/node'
-import { messaging, pageScript, pages, views } from 'scopelens/pages'
+import { messaging, openViews, pageScript, tabs } from 'scopelens/tabs'
 import { beforeAll, describe, expect, it } from 'vitest'
 import { testAgent } from '../../../test/support/agent.ts'
 import { ensureBuilt } from '../../../test/support/built.ts'
@@ -72,7 +72,7 @@ async function joined(client, view) {
 }
 
 async function served(framework = 'express') {
-  const parts = testAgent({ plugins: [pages(), messaging()] })
+  const parts = testAgent({ plugins: [tabs(), messaging()] })
   const client = await listen(await servers[framework](parts.agent))
   await client.get('/begin')
   return { ...parts, client }
@@ -121,7 +121,7 @@ describe('view messaging', () => {
     const view = await joined(client, 'a')
     const logIn = ({ unit }) => {
       unit.login = unit.root && 'ada'
-      views.post('secret')
+      openViews.post('secret')
     }
     await runInScopes(runtime, logIn, { cookie: client.cookie, conversation: 'c1' })
     expect(await view.next()).toBeUndefined()
@@ -161,7 +161,7 @@ describe('view messaging', () => {
 
 describe('pageScript()', () => {
   it('keeps its options as text, and reports ids that change after it', async () => {
-    const { browser, problems } = await expressApp({ agent: { plugins: [pages()] } })
+    const { browser, problems } = await expressApp({ agent: { plugins: [tabs()] } })
     const { run } = browser()
     expect((await run(() => pageScript({ base: '/shop/', nonce: '"><b>' }))).body).toMatch(
       /<script src="\/shop\/scopelens\.js\?v=[\w-]+" nonce="&#34;&#62;&#60;b&#62;">/,
@@ -178,5 +178,5 @@ describe('pageScript()', () => {
 it('imports scopelens/browser in Node, where it does nothing', async () => {
   const view = openView()
   await view.post('hello')
-  expect([page.windowId(), page.url('/a'), await view.askAll('hello')]).toEqual([undefined, '/a', []])
+  expect([tab.windowId(), tab.url('/a'), await view.askAll('hello')]).toEqual([undefined, '/a', []])
 })

@@ -1,5 +1,5 @@
 import { conversation, currentWindow, formToken, scoped, session } from 'scopelens'
-import { pages } from 'scopelens/pages'
+import { tabs } from 'scopelens/tabs'
 import { describe, expect, it } from 'vitest'
 import { expressApp } from '../../../test/support/express-app.ts'
 
@@ -31,7 +31,7 @@ class Seat {
 
 async function forking(begin: () => unknown = () => conversation.begin(), agent = {}) {
   log = []
-  const app = await expressApp({ agent: { plugins: [pages()], types: [Seat], ...agent } })
+  const app = await expressApp({ agent: { plugins: [tabs()], types: [Seat], ...agent } })
   const client = app.browser()
   const { cid } = await client.run(() => void begin(), { wid: 'one' })
   const ask = (query, as = client) =>

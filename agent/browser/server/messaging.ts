@@ -26,7 +26,7 @@ export interface Messaging extends Plugin {
  * Lets the views of one conversation post to and ask each other, across processes.
  *
  * @example
- * const agent = createAgent({ plugins: [pages(), messaging()] })
+ * const agent = createAgent({ plugins: [tabs(), messaging()] })
  */
 export function messaging(options: MessagingOptions = {}): Messaging {
   checkOptionNames('messaging()', options, ['ownerGrace'])

@@ -33,7 +33,7 @@ export function pageScript(options: PageScriptOptions = {}): string {
   const context = currentContext('pageScript()')
   const { http, runtime } = context
   if (http === undefined || !runtime.actions.has(FORK_ACTION)) {
-    const message = 'pageScript() needs an HTTP request and the plugin. Add pages() to createAgent({ plugins }).'
+    const message = 'pageScript() needs an HTTP request and the plugin. Add tabs() to createAgent({ plugins }).'
     throw new ScopelensError('INVALID_OPTION', message)
   }
   if (!/^(\/[^/\\?#\s]+)*\/?$/.test(base)) {

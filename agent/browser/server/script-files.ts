@@ -1,9 +1,9 @@
 import { readFileSync } from 'node:fs'
 import { join } from 'node:path'
-import { packageRoot } from '../../cli/package-root.ts'
 import { messageOf, ScopelensError } from '../../context/errors.ts'
 import type { HttpRequest } from '../../context/http-request.ts'
 import { digest } from '../../context/ids.ts'
+import { packageRoot } from '../../context/package-root.ts'
 import type { Action } from '../../context/runtime.ts'
 
 export type ScriptName = 'scopelens.js' | 'scopelens-views.js'
@@ -29,8 +29,8 @@ export function scriptFor(http: HttpRequest, name: ScriptName): Script {
   let script = known.get(name)
   if (script === undefined) {
     // As text, a RegExp is its own literal, with slashes and line breaks escaped.
-    const exclude = patterns.length === 0 ? '' : `;scopelens.page.exclude.push(${patterns.join()})`
-    const body = `${readBundle(name)}\nscopelens.page.endpoint=document.currentScript.src${exclude}`
+    const exclude = patterns.length === 0 ? '' : `;scopelens.tab.exclude.push(${patterns.join()})`
+    const body = `${readBundle(name)}\nscopelens.tab.endpoint=document.currentScript.src${exclude}`
     script = { body, version: digest(body).slice(0, 12) }
     known.set(name, script)
   }

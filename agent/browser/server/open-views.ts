@@ -25,7 +25,7 @@ export interface PostOptions {
 }
 
 /** The open views of the current conversation. With no conversation there are none. */
-export interface Views {
+export interface OpenViews {
   /** The view whose server-side handler is running. */
   readonly current: ViewName | null
   list(): Promise<ViewName[]>
@@ -34,7 +34,7 @@ export interface Views {
    * so is the event.
    *
    * @example
-   * views.post('changed', { shape: id })
+   * openViews.post('changed', { shape: id })
    */
   post(type: string, data?: unknown, options?: PostOptions): void
   /** The first answer, or `undefined` if no view has a handler. It rejects when the time is up. */
@@ -43,26 +43,26 @@ export interface Views {
   askAll<Value = unknown>(type: string, data?: unknown, options?: AskOptions): Promise<Answer<Value>[]>
 }
 
-export const views: Views = {
+export const openViews: OpenViews = {
   get current() {
-    return currentFrame('views').view ?? null
+    return currentFrame('openViews').view ?? null
   },
   list: async () => (await currentRoom()?.roster())?.members.map(nameOf) ?? [],
   post(type, data, options = {}) {
-    checkOptionNames('views.post()', options, ['to', 'except', 'immediate'])
-    const context = currentContext('views')
+    checkOptionNames('openViews.post()', options, ['to', 'except', 'immediate'])
+    const context = currentContext('openViews')
     const message = messageOf(type, data)
     const room = currentRoom()
     if (room === undefined) return
     const deliver = async (): Promise<void> => void (await send(context, room, message, options))
     if (options.immediate || context.phase !== 'running') {
       // One after another, so that they arrive in order.
-      const turn = Promise.resolve(context.locals.get(views)).then(deliver, deliver)
-      context.locals.set(views, turn)
+      const turn = Promise.resolve(context.locals.get(openViews)).then(deliver, deliver)
+      context.locals.set(openViews, turn)
       context.runtime.detach(turn)
     } else {
       atClose(context, async () => {
-        await Promise.allSettled([context.locals.get(views)])
+        await Promise.allSettled([context.locals.get(openViews)])
         if (context.outcome === 'committed') await deliver()
       })
     }
@@ -74,9 +74,9 @@ export const views: Views = {
 }
 
 function currentRoom(): Room | undefined {
-  const context = currentContext('views')
+  const context = currentContext('openViews')
   if (context.runtime.actions.has(COMMAND_ACTION)) return Room.of(context)
-  throw new ScopelensError('INVALID_OPTION', 'views needs its plugin. Add messaging() to createAgent({ plugins }).')
+  throw new ScopelensError('INVALID_OPTION', 'openViews needs its plugin. Add messaging() to createAgent({ plugins }).')
 }
 
 /** Takes a copy of the data, so a later change does not reach the views, and a fault shows where it was made. */
@@ -84,7 +84,7 @@ function messageOf(type: string, data: unknown): Message {
   let text: string
   try {
     if (typeof type !== 'string') throw new TypeError('The type is no text')
-    text = JSON.stringify({ type, data, from: views.current })
+    text = JSON.stringify({ type, data, from: openViews.current })
   } catch (cause) {
     const message = 'A message between views cannot be sent as JSON. Give some text as its type, and plain data.'
     throw new ScopelensError('INVALID_OPTION', message, { cause })
@@ -100,7 +100,7 @@ async function ask(
   firstOnly: boolean,
 ): Promise<Answer[]> {
   checkOptionNames('A request to views', options ?? {}, ['to', 'timeout'])
-  const context = currentContext('views')
+  const context = currentContext('openViews')
   const request = randomId()
   const message = { ...messageOf(type, data), request }
   const collector = new Collector(firstOnly, options?.timeout)

@@ -12,11 +12,11 @@ import { serveScript } from './script-files.ts'
  * The server side of the page script: it serves `/scopelens.js` and forks tabs.
  *
  * @example
- * const agent = createAgent({ plugins: [pages()] })
+ * const agent = createAgent({ plugins: [tabs()] })
  */
-export function pages(): Plugin {
+export function tabs(): Plugin {
   return {
-    name: 'pages',
+    name: 'tabs',
     install({ actions, hooks }) {
       actions.set('script', serveScript).set(FORK_ACTION, forkTab).set('fork-link', forkLink)
       hooks.committing.push(checkRenderedIds)
