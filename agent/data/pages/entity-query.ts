@@ -22,7 +22,7 @@ export interface EntityQueryOptions<Entity extends object>
   pageSize?: number
 }
 
-export interface Page<Entity> {
+export interface ResultPage<Entity> {
   readonly items: Entity[]
   /** How many rows match, on all pages. */
   readonly total: number
@@ -44,7 +44,7 @@ export interface EntityQuery<Entity> {
   /** Takes a number or its text. Anything else changes nothing. */
   goTo(page: unknown): void
   /** Counts, and loads the page, or the last one if there are fewer. */
-  run(): Promise<Page<Entity>>
+  run(): Promise<ResultPage<Entity>>
 }
 
 function checkPageSize(size: unknown): number {
@@ -92,7 +92,7 @@ export function entityQuery<Entity extends object>(
       if (typeof number === 'number' && Number.isSafeInteger(number)) this.page = Math.max(number, 1)
     }
 
-    async run(): Promise<Page<Entity>> {
+    async run(): Promise<ResultPage<Entity>> {
       const table = tableOf(type as EntityName<object>, options)
       const limit = checkPageSize(this.pageSize)
       const filter = (): Filter => (where?.(conditionsOn(table)) as Filter | undefined) ?? allOf([])
