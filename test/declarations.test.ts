@@ -1,5 +1,5 @@
 import { execFile } from 'node:child_process'
-import { cpSync, mkdirSync, mkdtempSync, rmSync, statSync, writeFileSync } from 'node:fs'
+import { cpSync, existsSync, mkdirSync, mkdtempSync, rmSync, statSync, writeFileSync } from 'node:fs'
 import { join } from 'node:path'
 import { promisify } from 'node:util'
 import { afterAll, beforeAll, expect, test } from 'vitest'
@@ -22,8 +22,10 @@ beforeAll(async () => {
 afterAll(() => rmSync(app, { recursive: true, force: true }))
 
 test.each(['core.ts', 'modules.ts'])('an app that emits declarations can export all that %s does', async (file) => {
-  const options = '--ignoreConfig --strict --declaration --skipLibCheck --module nodenext --target es2023 --types node'
+  const options = '--ignoreConfig --strict --declaration --module nodenext --target es2023 --types node'
   const args = [inProject('node_modules/typescript/bin/tsc'), ...options.split(' '), file]
-  const { code, stdout } = await promisify(execFile)(process.execPath, args, { cwd: app }).catch((failure) => failure)
-  expect([stdout, code]).toEqual(['', undefined])
+  const { stdout, stderr } = await promisify(execFile)(process.execPath, args, { cwd: app }).catch((failure) => failure)
+  // Our own declarations are checked too, as stripping internal members can break them. Those of the peers are not.
+  const faults = stdout.split('\n').filter((line: string) => /^\S/.test(line) && !line.startsWith('../'))
+  expect([faults, stderr, existsSync(join(app, file.replace('.ts', '.d.ts')))]).toEqual([[], '', true])
 })

@@ -1,4 +1,5 @@
 export { begins, controller, ends, persist } from './controller.ts'
 export * from './data.ts'
+export type { OnClass, OnField, OnMethod } from './flavours.ts'
 export { inject, scoped } from './scoped.ts'
 export * from './security.ts'

@@ -14,7 +14,8 @@ declare module '../context/events.ts' {
 const SCOPES = Symbol('keyed scopes')
 
 /** Refuses a second scope of the same name, and passes on the scope's events. */
-export function registerScope(runtime: Runtime, { name, space }: CustomScope): void {
+export function registerScope(runtime: Runtime, scope: CustomScope): void {
+  const { name, space } = scope
   const { events } = runtime
   const names = namesIn(runtime)
   if (names.has(name)) {

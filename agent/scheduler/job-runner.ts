@@ -18,11 +18,11 @@ export interface JobRun {
 }
 
 /** `skipped`: another run was going on. */
-export type Outcome = 'done' | 'failed' | 'interrupted' | 'skipped'
+export type JobOutcome = 'done' | 'failed' | 'interrupted' | 'skipped'
 
 export interface LastRun {
   readonly time: Date
-  readonly outcome: Outcome
+  readonly outcome: JobOutcome
   readonly error: unknown
 }
 
@@ -53,7 +53,7 @@ export class JobRunner {
   }
 
   /** Rejects with a failure that no error handler marked. */
-  async run(time: Date): Promise<Outcome> {
+  async run(time: Date): Promise<JobOutcome> {
     if (this.#current !== undefined) return 'skipped'
     const current = new AbortController()
     const { signal } = current

@@ -5,7 +5,7 @@ import type { Runtime } from '../context/runtime.ts'
 import { inspection } from '../context/tables.ts'
 import { callStore } from '../scopes/store-call.ts'
 import { JobRecord } from './job-record.ts'
-import { interruptChannel, type JobRun, JobRunner, type LastRun, type Outcome, reportFailure } from './job-runner.ts'
+import { interruptChannel, type JobOutcome, type JobRun, JobRunner, type LastRun, reportFailure } from './job-runner.ts'
 import { readTimetable, type Timetable, type TimetableOptions } from './timetable.ts'
 
 /** A cron expression, or the config key that holds one. */
@@ -35,7 +35,7 @@ export interface Job {
   /** Aborts the `signal` of the current run, in whichever process it is. */
   interrupt(): Promise<void>
   /** Runs it now, even when paused or stopped. Rejects with a failure that no error handler marked. */
-  run(): Promise<Outcome>
+  run(): Promise<JobOutcome>
 }
 
 /** A timer does not notice that the clock was set or that the machine slept, so the clock is read this often. */
@@ -121,7 +121,7 @@ export class ScheduledJob implements Job {
     return callStore(runtime, 'publish', () => runtime.store.publish(interruptChannel(this.name), 'interrupt'))
   }
 
-  async run(): Promise<Outcome> {
+  async run(): Promise<JobOutcome> {
     if (this.#exclusion !== undefined) {
       const message = `Job "${this.name}" is excluded (${this.#exclusion}). Change its exclude option to run it.`
       throw new ScopelensError('JOB_EXCLUDED', message)

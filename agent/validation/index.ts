@@ -1,1 +1,1 @@
-export { defineForm, type Form, type FormResult } from './form.ts'
+export { defineForm, type Faults, type Form, type FormResult } from './form.ts'

@@ -1,7 +1,7 @@
 import { readFileSync } from 'node:fs'
 import { conversation, memoryStore } from 'scopelens'
 import { entityManager, persistence, repository, transactional } from 'scopelens/data'
-import { pages } from 'scopelens/pages'
+import { tabs } from 'scopelens/tabs'
 import { expect, it } from 'vitest'
 import { inspectedApp } from '../support/panel-client.ts'
 import { wrapStore } from '../support/wrap-store.ts'
@@ -44,7 +44,7 @@ onEachDatabase('a stored persistence context', (db) => {
   })
 
   it('goes its own way in a duplicated tab, and the second to save gets a conflict', async () => {
-    const { page, send, tab, tabOf, handle } = await dataApp(db, { plugins: [pages()] })
+    const { page, send, tab, tabOf, handle } = await dataApp(db, { plugins: [tabs()] })
     await page(edit)
     const { location } = await tab.browser.navigate(
       `${handle(() => null)}?cid=${tab.cid}&wid=first&scopelensFork=second`,
