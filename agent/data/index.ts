@@ -1,5 +1,4 @@
 // An app that emits declarations has to be able to name what the functions below give.
-export type { Plugin } from '../context/runtime.ts'
 export type { AccessListStore } from '../security/access-lists/store.ts'
 export type { UserStore } from '../security/users/store.ts'
 export { entityManager, entityManagerOf } from './entity-manager.ts'

@@ -22,6 +22,8 @@ const notes = repository(Note)
 const draft = scoped('draft', (): { note?: Note } => ({}), { scope: 'conversation' })
 const Report = resourceType('report', { operations: { read: 1, edit: 2 } })
 const Folder = resourceType('folder', { operations: ['open'] })
+// A receipt names its function by the source text, and a built-in one's does not depend on the compiler.
+const save = transactional(String)
 const credentials = { username: 'ada', password: 'correct horse' }
 
 async function appIn(folder: string) {
@@ -58,7 +60,7 @@ async function write(folder: string) {
   keepHeaders(folder, response, { 'x-window-id': 'w1' })
   // The database commits and the conversation is not stored, which leaves a receipt that is still needed.
   const saveAndFail = async () => {
-    await transactional(() => 'first attempt')()
+    await save('first attempt')
     throw new Error('the template failed')
   }
   const request = { method: 'POST', url: '/?cid=edit', headers: keptHeaders(folder) }
@@ -85,7 +87,7 @@ async function expectWhole(folder: string) {
   for (const statement of statements.slice(0, -1)) await sql(statement)
 
   const request = { method: 'POST', url: '/?cid=edit', headers: keptHeaders(folder) }
-  const resend = async () => [await transactional(() => 'second attempt')(), draft.note?.id]
+  const resend = async () => [await save('second attempt'), draft.note?.id]
   expect(await agent.newTab().request(resend, request)).toEqual(['first attempt', 1])
   expect(await sql('select text from note')).toEqual([{ text: 'once' }])
 
