@@ -9,6 +9,7 @@ import type { RequestContext } from '../../scopes/request-context.ts'
 import { ROOT } from '../../stores/store.ts'
 import { redactLine } from '../values/redact.ts'
 import { ConfigReads } from './config-reads.ts'
+import { recordExpressErrors } from './express-errors.ts'
 import type { Journal } from './journal.ts'
 import { Problems } from './problems.ts'
 import { recordSecurity } from './security.ts'
@@ -29,6 +30,7 @@ export function startRecording(runtime: Runtime, journal: Journal): Stop {
   lostContextListeners.add(lost)
   const stops = [
     () => lostContextListeners.delete(lost),
+    recordExpressErrors(runtime),
     ...recordRequests(runtime, journal, problems),
     ...recordLocks(runtime, journal, problems),
     ...recordLifecycles(runtime, journal, problems),
