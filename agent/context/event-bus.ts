@@ -1,8 +1,11 @@
 import type { RequestContext } from '../scopes/request-context.ts'
-import type { AgentEvent, InternalEvents } from './events.ts'
+import type { EventStamp, InternalEvents } from './events.ts'
 
 export type EventType = keyof InternalEvents
-export type Listener<Type extends EventType> = (event: AgentEvent<Type>, context: RequestContext | undefined) => unknown
+export type Listener<Type extends EventType> = (
+  event: InternalEvents[Type] & EventStamp,
+  context: RequestContext | undefined,
+) => unknown
 type AnyListener = (event: never, context: RequestContext | undefined) => unknown
 
 /** Calls listeners at once and in order. One that fails is reported and stops no other. */

@@ -66,4 +66,4 @@ export interface InternalEvents extends AgentEvents {
   'config:read': { readonly key: string }
 }
 
-export type AgentEvent<Type extends keyof InternalEvents> = InternalEvents[Type] & EventStamp
+export type AgentEvent<Type extends keyof AgentEvents> = AgentEvents[Type] & EventStamp
