@@ -28,7 +28,15 @@ const frameworks = [
   onHono('Hono', true),
 ]
 
-for (const framework of frameworks) {
+const onMemory = frameworks
+  .filter(({ name }) => ['Express 5', 'Fastify', 'Koa', 'Hono'].includes(name))
+  .map((framework) => ({
+    ...framework,
+    name: `${framework.name}, with a store that answers at once`,
+    instantStore: true,
+  }))
+
+for (const framework of [...frameworks, ...onMemory]) {
   describe(framework.name, () => {
     responseCases(framework)
     commitCases(framework)

@@ -1,9 +1,10 @@
 import { once } from 'node:events'
 import { text } from 'node:stream/consumers'
 import multer from 'multer'
-import { conversation, scoped } from 'scopelens'
+import { conversation, memoryStore, scoped } from 'scopelens'
 import { onTestFinished } from 'vitest'
 import { testAgent } from '../support/agent.ts'
+import { wrapStore } from '../support/wrap-store.ts'
 import { type Ask, Wire } from './wire.ts'
 
 /** What a handler wants sent. Each framework sends it in its own usual way. */
@@ -42,6 +43,8 @@ export interface Framework {
   http2?: boolean
   /** The framework does not show middleware a handler's error. */
   hidesErrors?: boolean
+  /** Commits are done at once, so no response is ever held. */
+  instantStore?: boolean
   /** Gives a server that need not be listening yet. */
   serve(setup: Setup): any
 }
@@ -71,9 +74,16 @@ export function rawIncoming(request: any, response: any): Incoming {
 type Handler = (incoming: Incoming) => any
 type AppSetup = Partial<Omit<Setup, 'agent'>> & { agent?: Parameters<typeof testAgent>[0] }
 
+/** The store with answers that have to be waited for, as a remote one's do. */
+const unhurried = (store: any) =>
+  wrapStore(store, {
+    load: async (query) => await store.load(query),
+    commit: async (commit) => await store.commit(commit),
+  })
+
 /** An app on a free loopback port, which closes with the test. */
 export async function startApp(framework: Framework, setup: AppSetup = {}) {
-  const parts = testAgent(setup.agent)
+  const parts = testAgent({ store: framework.instantStore ? memoryStore() : unhurried(memoryStore()), ...setup.agent })
   const handlers = new Map<string, Handler>()
   const ended: any[] = []
   parts.agent.on('request:ended', (event) => ended.push(event))
