@@ -1,6 +1,6 @@
 import { type ListQuery, ROOT, type SessionPage, type SessionSummary } from '../store.ts'
 import { type Due, DueHeap } from './due-heap.ts'
-import { Roster } from './roster.ts'
+import { SerialList } from './serial-list.ts'
 import type { SessionTree } from './session-tree.ts'
 
 /** A session with its place in each index. `due` may be too early, so that using a session need not move it. */
@@ -23,7 +23,7 @@ interface UseLine {
 /** All sessions: by id, by space, by user, by deadline and by last use. */
 export class SessionTable {
   readonly #slots = new Map<string, Slot>()
-  readonly #spaces = new Map<string, Roster<Slot>>()
+  readonly #spaces = new Map<string, SerialList<Slot>>()
   readonly #users = new Map<string, Set<Slot>>()
   readonly #anonymous: UseLine = { oldest: undefined, newest: undefined }
   readonly #others: UseLine = { oldest: undefined, newest: undefined }
@@ -52,9 +52,9 @@ export class SessionTable {
       heapIndex: -1,
     }
     this.#slots.set(tree.id, slot)
-    const roster = this.#spaces.get(tree.space) ?? new Roster()
-    roster.add(slot)
-    this.#spaces.set(tree.space, roster)
+    const listed = this.#spaces.get(tree.space) ?? new SerialList()
+    listed.add(slot)
+    this.#spaces.set(tree.space, listed)
     return slot
   }
 
@@ -79,9 +79,9 @@ export class SessionTable {
     this.bytes -= slot.bytes
     this.deadlines.delete(slot)
     unlink(slot)
-    const roster = this.#spaces.get(space)
-    roster?.delete(slot)
-    if (roster?.size === 0) this.#spaces.delete(space)
+    const listed = this.#spaces.get(space)
+    listed?.delete(slot)
+    if (listed?.size === 0) this.#spaces.delete(space)
     if (slot.user === undefined) return
     const sessions = this.#users.get(slot.user)
     sessions?.delete(slot)

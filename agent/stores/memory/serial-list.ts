@@ -1,5 +1,5 @@
 /** Items in the order of their ever-rising serial numbers, which makes a serial a cursor that survives removals. */
-export class Roster<Item extends { readonly serial: number }> {
+export class SerialList<Item extends { readonly serial: number }> {
   /** A removed item leaves its serial behind until the next compaction. */
   #places: (Item | number)[] = []
   size = 0
