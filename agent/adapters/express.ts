@@ -54,6 +54,23 @@ class ExpressIncoming extends NodeIncoming<ExpressRequest, ServerResponse> {
   }
 }
 
+/** Measured on Node 20 and 22. On Node 24 the shapes are shared, and hash tables would be the slower choice. */
+const SHAPES_ARE_UNSHARED = Number.parseInt(process.versions.v8, 10) < 13
+
+/**
+ * Express swaps the prototype of each request and response. Older V8s then give each one a hidden class of its own,
+ * anew for every property that we add, and no inline cache ever hits. Deleting a property makes the object a hash
+ * table, whose class is shared. The property is put straight back.
+ */
+function useHashTables(request: Partial<IncomingMessage>, response: Partial<ServerResponse>): void {
+  const { complete } = request
+  const { sendDate } = response
+  delete request.complete
+  delete response.sendDate
+  request.complete = complete
+  response.sendDate = sendDate
+}
+
 /**
  * Gives each request its scopes, on Express 4 and 5.
  *
@@ -63,6 +80,7 @@ class ExpressIncoming extends NodeIncoming<ExpressRequest, ServerResponse> {
 export function middleware(agent: Agent, options?: HttpOptions): Middleware {
   const lifecycle = new Lifecycle(agent, options)
   return function scopelens(request: ExpressRequest, response, next): void {
+    if (SHAPES_ARE_UNSHARED) useHashTables(request, response)
     serveNode(lifecycle, new ExpressIncoming(request, response, request, response, request.originalUrl), { next })
   }
 }

@@ -1,5 +1,6 @@
 import { formatCookie, readCookie } from './cookies.ts'
 import type { CookieSettings } from './settings.ts'
+import { youngList } from './young-list.ts'
 
 /** A request as an adapter presents it. All but `method` and `url` are read only when needed, so use getters. */
 export interface IncomingRequest {
@@ -38,7 +39,7 @@ export class HttpRequest {
   readonly path: string
   readonly isExcluded: ExcludedPaths
   /** `Set-Cookie` values for the response. */
-  readonly cookies: string[] = []
+  readonly cookies: string[] = youngList()
   /** Further headers for the response, whatever its status. */
   headers: Record<string, string> | undefined
   /** Where to send the client in place of an error response. */

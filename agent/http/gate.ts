@@ -1,4 +1,5 @@
 import type { ServerResponse } from 'node:http'
+import { youngList } from '../context/young-list.ts'
 import { errorReply, STALE_HEADERS } from './error-reply.ts'
 import type { Exchange } from './exchange.ts'
 import { foldHead, makeLook, refuseHeader, resetStatusMessage } from './held-head.ts'
@@ -51,7 +52,7 @@ const WATCHED_END: PropertyDescriptor = {
 /** Holds back a Node response's first byte until the commit has settled, and replaces the response if that fails. */
 export class Gate {
   /** One for each agent that the request has passed, the latest first. */
-  readonly exchanges: Exchange[]
+  readonly exchanges: Exchange[] = youngList()
   /** Whether the app has called `end`. Middleware that wraps the response may pass that on much later. */
   complete = false
   outerEnd: Method
@@ -69,7 +70,7 @@ export class Gate {
     const response = incoming.rawResponse
     const gated = response as unknown as Gated
     const { writeHead, flushHeaders, write, end } = gated
-    this.exchanges = [exchange]
+    this.exchanges.push(exchange)
     this.outerEnd = end
     this.#incoming = incoming
     this.#response = response
@@ -128,7 +129,7 @@ export class Gate {
     if (head !== undefined) foldHead(response, head)
     const { statusCode, setHeader } = response
     this.#state = 'holding'
-    this.#held = []
+    this.#held = youngList()
     makeLook(response, 'sent')
     response.setHeader = refuseHeader
     const resume = (step: () => void): void => {

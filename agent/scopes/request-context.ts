@@ -4,6 +4,7 @@ import type { HttpRequest } from '../context/http-request.ts'
 import { serialId } from '../context/ids.ts'
 import type { Place } from '../context/roster.ts'
 import type { Runtime } from '../context/runtime.ts'
+import { youngList } from '../context/young-list.ts'
 import { Bag } from './bag.ts'
 import { endUnit } from './commit.ts'
 import { reportLateWrites } from './late-writes.ts'
@@ -18,25 +19,33 @@ export interface ContextOptions {
   readonly quiet?: boolean | undefined
 }
 
+class RootFrame implements Frame {
+  readonly context: RequestContext
+
+  constructor(context: RequestContext) {
+    this.context = context
+  }
+}
+
 /** One request, or one `agent.run`: its scopes, and how far along it is. */
 export class RequestContext {
   readonly runtime: Runtime
   readonly http: HttpRequest | undefined
   readonly actor: string
   readonly quiet: boolean
-  readonly frame: Frame = { context: this }
+  readonly frame: Frame = new RootFrame(this)
   /** `committed` from the moment that changes are encoded or discarded. */
   phase: 'running' | 'committed' | 'closed' = 'running'
   outcome: 'committed' | 'discarded' | 'abandoned' = 'discarded'
   /** The browser session. A logout puts a new, empty one here. */
   unit: UnitOfWork
   /** Every unit, ended ones and those of other spaces included. */
-  readonly units: UnitOfWork[] = []
+  readonly units: UnitOfWork[] = youngList()
   windowId: string | undefined
   /** The current conversation. It is transient if it has no key or has ended, and made on first use. */
   conversation: Bag | undefined
   /** Bags that last no longer than the request. */
-  readonly passing: Bag[] = []
+  readonly passing: Bag[] = youngList()
   /** The keys that `agent.run` was given for the app's own scopes. */
   keys: Readonly<Record<string, string>> | undefined
   readOnly = false

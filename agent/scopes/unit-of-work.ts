@@ -1,6 +1,7 @@
 import type { Credential } from '../context/credential.ts'
 import type { Place } from '../context/roster.ts'
 import { drive } from '../context/steps.ts'
+import { youngList } from '../context/young-list.ts'
 import { ROOT, type Store } from '../stores/store.ts'
 import { Bag, type BagScope } from './bag.ts'
 import type { RequestContext } from './request-context.ts'
@@ -40,11 +41,11 @@ export class UnitOfWork {
   /** The live bags by key, parents first. */
   readonly bags = new Map<string, Bag>()
   /** Bags that were ended or removed, kept for their callbacks. */
-  readonly retired: Bag[] = []
+  readonly retired: Bag[] = youngList()
   /** The locks held, each with the number of sections that rely on it. */
   readonly held = new Map<string, number>()
   /** Those of them that were taken for the request as a whole. */
-  readonly requestLocks: string[] = []
+  readonly requestLocks: string[] = youngList()
   /** The commit in flight. The next one waits for it. */
   committing: Promise<void> | undefined
   /** The latest release of locks without a commit. */

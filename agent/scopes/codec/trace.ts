@@ -1,10 +1,11 @@
+import { youngList } from '../../context/young-list.ts'
 /**
  * Every object, key and value of plain state, in order, beside its encoding. Walking the state against it tells that
  * nothing has changed several times faster than encoding again, which each request would do at its commit and its close.
  */
 export class Trace {
   readonly data: string
-  readonly #items: unknown[] = []
+  readonly #items: unknown[] = youngList()
   #at = 0
 
   /** `fields` must be plain JSON. That object itself may be a fresh copy each time; those below it count by identity. */
