@@ -110,10 +110,10 @@ export function handler<Rest extends unknown[]>(
     try {
       const loading = exchange.load(!exchange.isExcluded && hasForm(incoming) ? readForm(incoming) : undefined)
       // Servers make the signal on demand, at a cost, and a request that loads nothing holds nothing.
-      if (loading !== undefined) {
+      if (loading !== undefined || exchange.context.units.some(({ sessionId }) => sessionId !== undefined)) {
         unfollow = onAbort(request.signal, () => exchange.responseClosed(false))
-        await loading
       }
+      if (loading !== undefined) await loading
       if (exchange.isOver) return responseOf(errorReply(abandoned(exchange.context)))
       const answer = exchange.hasReply ? exchange.reply().then(responseOf) : exchange.run(() => fetch(request, ...rest))
       response = 'then' in answer ? await answer : answer
