@@ -196,6 +196,7 @@ describeWith(['chromium'], "the panel in Chromium's DevTools", () => {
 
       await panel.frame.focus('#tab-Conversations')
       await press('ArrowRight', '/')
+      await panel.sees('GET /checkout', '[aria-label=Events]')
       await tabTo('Events')
       await press('End')
       await panel.sees(/GET \/checkout/, '.detail-head')

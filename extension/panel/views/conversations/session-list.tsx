@@ -11,6 +11,8 @@ import { type Column, Grid } from '../../ui/grid.tsx'
 import { Since } from '../clock.tsx'
 
 interface Listing {
+  /** The filter that it answers. The last listing stays on show until the one for a new filter comes. */
+  readonly key: string
   readonly rows: readonly SessionRow[]
   readonly cursor?: string | undefined
 }
@@ -26,7 +28,7 @@ async function extend(source: Source, filter: { search?: string; space?: string 
     for (const row of page.sessions) rows.set(row.id, row)
     cursor = page.cursor
   } while (cursor !== undefined && rows.size === from.rows.length)
-  return { rows: [...rows.values()], cursor }
+  return { key: from.key, rows: [...rows.values()], cursor }
 }
 
 const columns: Column<SessionRow>[] = [
@@ -49,7 +51,7 @@ export function SessionList(): VNode {
   useLayoutEffect(() => setLonger(undefined), [key, inspection.epoch.value])
   const first = useAnswer(
     key,
-    longer ? undefined : () => extend(source, filter, { rows: [] }),
+    longer ? undefined : () => extend(source, filter, { key, rows: [] }),
     onTopic('sessions', search ? 2000 : 500),
   )
   const listing = longer ?? first.value
@@ -97,7 +99,7 @@ export function SessionList(): VNode {
           onSelect={({ id }) => {
             picked.value = id
           }}
-          onNearEnd={listing?.cursor === undefined ? undefined : () => void loadMore()}
+          onNearEnd={listing?.cursor === undefined || listing.key !== key ? undefined : () => void loadMore()}
         />
       )}
       {longer && (
