@@ -27,7 +27,7 @@ export function currentFrame(subject: string): Frame {
   if (frame === undefined) {
     const error = new ScopelensError(
       'NO_CONTEXT',
-      `${subject} was used outside a request. Mount the Scopelens middleware before this route, wrap the work in agent.run(), or wrap a callback that loses its context in bindContext().`,
+      `${subject} was used outside a request. Use it in a handler that is mounted after the Scopelens middleware, wrap the work in agent.run(), or wrap a callback that loses its context in bindContext().`,
     )
     for (const listener of lostContextListeners) listener(error)
     throw error

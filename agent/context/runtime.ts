@@ -132,5 +132,8 @@ export function attachRuntime(agent: object, runtime: Runtime): void {
 export function runtimeOf(agent: object): Runtime {
   const runtime = runtimes.get(agent)
   if (runtime !== undefined) return runtime
-  throw new ScopelensError('INVALID_OPTION', 'This is not a Scopelens agent. Pass what createAgent() returned.')
+  throw new ScopelensError(
+    'INVALID_OPTION',
+    'This is not a Scopelens agent. Pass what createAgent() returned, as in app.use(middleware(agent)).',
+  )
 }

@@ -33,12 +33,12 @@ export class Lifecycle {
 
   /** `own` names the options that the adapter reads itself. */
   constructor(agent: object, options: HttpOptions = {}, own: readonly string[] = []) {
+    this.runtime = runtimeOf(agent)
     checkOptionNames('The Scopelens middleware', options, ['lock', 'exclude', ...own])
     if (options.exclude !== undefined && !Array.isArray(options.exclude)) {
       throw new ScopelensError('INVALID_OPTION', "exclude is not a list. Give one such as ['/assets'].")
     }
     const excluded = (options.exclude ?? []).map(compilePath)
-    this.runtime = runtimeOf(agent)
     this.#lockRule = compileLockRule(options.lock)
     this.#isExcluded = Object.assign((path: string) => excluded.some((pattern) => pattern.test(path)), {
       patterns: excluded,

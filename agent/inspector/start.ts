@@ -1,6 +1,7 @@
 import { basename, join } from 'node:path'
 import { setTimeout as sleep } from 'node:timers/promises'
 import type { Agent } from '../agent.ts'
+import { describeConfig } from '../config/internals.ts'
 import { runInFrame } from '../context/ambient.ts'
 import { ScopelensError } from '../context/errors.ts'
 import { randomId } from '../context/ids.ts'
@@ -31,6 +32,8 @@ export interface Inspector {
 
 const RUNNING = Symbol('inspector')
 const SUBSCRIBE_MILLIS = 1000
+const NO_STAGE =
+  'Scopelens: no stage is set, so this is Production and the inspector is off. On your own machine, set PROJECT_STAGE=Development.'
 
 /**
  * Lets the DevTools panel inspect and control the agent. In Production it does nothing, and gives `undefined`.
@@ -42,7 +45,10 @@ export async function startInspector(agent: Agent, options: InspectorOptions = {
   const runtime = runtimeOf(agent)
   // A source that is still loading may yet set the stage.
   await runtime.config.ready
-  if (runtime.config.stage === 'Production') return undefined
+  if (runtime.config.stage === 'Production') {
+    if (options.print !== false && describeConfig(runtime.config).stage.source === 'default') console.log(NO_STAGE)
+    return undefined
+  }
   if (runtime.services.has(RUNNING)) {
     throw new ScopelensError(
       'INSPECTOR_RUNNING',

@@ -102,6 +102,11 @@ export function subjectOf(context: RequestContext): Subject {
   return subject
 }
 
+/** The request's user, if something has established who that is. It loads nothing. */
+export function knownUserOf(context: RequestContext): string | undefined {
+  return (context.locals.get(ACTING) as Acting | undefined)?.subject.userId ?? undefined
+}
+
 /** Reads the entry without making a bean of it, so a request that only asks questions has nothing to encode. */
 export function storedRecordOf(unit: UnitOfWork): IdentityRecord | undefined {
   unit.checkAvailable()

@@ -2,6 +2,7 @@ import { ScopelensError } from '../../context/errors.ts'
 import type { EntryChange } from '../../context/events.ts'
 import type { Runtime } from '../../context/runtime.ts'
 import { describeBean } from '../../scopes/definition.ts'
+import { conversationKey } from '../../scopes/record-keys.ts'
 import type { RequestContext } from '../../scopes/request-context.ts'
 import type { Decision } from '../protocol.ts'
 import { redactLine, redactText } from '../values/redact.ts'
@@ -81,10 +82,25 @@ export class Problems {
       const remedy = 'Ask once and keep the answer, or move the check out of the loop.'
       this.add('REPEATED_CHECK', `${trace.label} checked ${check} ${count} times.`, remedy, context)
     }
+    this.#checkDroppedId(trace)
     const { error } = context
     const remedy = error instanceof ScopelensError ? REMEDIES[error.code] : undefined
     if (remedy === undefined) return
     const { code, message } = error as ScopelensError
     this.add(code, `${trace.label} failed: ${message.replace(/\. .*/s, '.')}`, remedy, context)
+  }
+
+  /** The commonest mistake is silent: a link or a form without the id gives a new, empty conversation. */
+  #checkDroppedId({ context, label }: Trace): void {
+    const { http, conversation, unit } = context
+    if (http === undefined || conversation === undefined || conversation.key !== undefined) return
+    const [bean] = conversation.slots.keys()
+    const [, id] = /[?&]cid=([\w-]+)/.exec(http.incoming.header('referer') ?? '') ?? []
+    if (bean === undefined || id === undefined || !unit.hasRecord?.(conversationKey(id))) return
+    if (http.parameter('conversationPropagation') === 'none' || context.error !== undefined) return
+    const cause = `${label} came from a page of conversation ${id} without its id, so it found ${describeBean(bean).replace(/^./, (first) => first.toLowerCase())} empty.`
+    const remedy =
+      'Make the link with conversation.url(), or put conversation.fields() in the form; to leave on purpose, add conversationPropagation=none.'
+    this.add('CONVERSATION_ID_DROPPED', cause, remedy, context)
   }
 }

@@ -4,6 +4,7 @@ import type { EntryChange } from '../../context/events.ts'
 import type { Row, TableHead } from '../../context/tables.ts'
 import type { Bag } from '../../scopes/bag.ts'
 import type { RequestContext } from '../../scopes/request-context.ts'
+import { knownUserOf } from '../../security/subject.ts'
 import type { Entry, EntryOf, RequestDetail, Table } from '../protocol.ts'
 import { ownValue } from '../values/anatomy.ts'
 import { keepEntry } from '../values/kept-entry.ts'
@@ -145,6 +146,7 @@ export class Trace {
       waiting: (running && waitingSince !== undefined) || undefined,
       keys: stranger ? [] : [...this.#keys],
       window: context.windowId,
+      user: this.session === undefined ? knownUserOf(context) : undefined,
       changed: this.#changed,
       denied: this.denied,
       error: error === undefined ? undefined : (known?.code ?? 'Error'),

@@ -28,6 +28,8 @@ const request = object({
   /** The keys of the conversations that it named, began, used or ended: its lanes in a timeline. */
   keys: list(text),
   window: optional(text),
+  /** The user of a request that has no session: one whom `identify` adopted, or a bearer token's. */
+  user: optional(text),
   /** How many beans it changed, and how many checks were denied or failed. */
   changed: count,
   denied: count,

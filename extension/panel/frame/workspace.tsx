@@ -10,6 +10,7 @@ import { useFeed } from '../state/use-feed.ts'
 import { type Answer, onTopic, useQuery } from '../state/use-query.ts'
 import { Empty } from '../ui/blocks.tsx'
 import { Badge } from '../ui/controls.tsx'
+import { userLabel } from '../ui/format.ts'
 import { Icon, IconButton } from '../ui/icon.tsx'
 import { ConfigView } from '../views/config/config-view.tsx'
 import { ConversationsView } from '../views/conversations/conversations-view.tsx'
@@ -27,12 +28,19 @@ import { TopBar } from './top-bar.tsx'
 function Who({ tree }: { tree: Answer<SessionTree> }): VNode {
   const inspection = useInspection()
   const identity = tree.value?.identity
+  const passing = inspection.reach.value === 'tab' ? inspection.trail.user.value : undefined
   const isKnown = tree.value !== undefined || inspection.session.value === undefined
   return (
     <button type="button" class="quiet who" title="Show the identity" onClick={() => goTo(inspection, 'Identity', {})}>
       <Icon name="user" />
       <span class="clip">
-        {identity ? displayName(identity) : isKnown ? 'Not logged in' : 'Identity unknown'}
+        {identity
+          ? displayName(identity)
+          : passing
+            ? userLabel(passing)
+            : isKnown
+              ? 'Not logged in'
+              : 'Identity unknown'}
         {identity && identity.roles.length > 0 && (
           <span class="muted"> · {[...new Set(identity.roles.map(({ role }) => role))].join(', ')}</span>
         )}

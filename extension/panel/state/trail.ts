@@ -12,6 +12,8 @@ export class Trail {
   readonly sessions = signal<readonly string[]>([])
   /** The keys of the window and the conversations that its page uses. */
   readonly keys = signal<readonly string[]>([])
+  /** Its user, while it has no session to name one. */
+  readonly user = signal<string | undefined>(undefined)
   readonly request = signal<string | undefined>(undefined)
   /** What happened in its requests that had no session, which no query by session finds. */
   loose: readonly Entry[] = []
@@ -32,6 +34,7 @@ export class Trail {
       kind === 'probe' ? [`c:${query.get('cid')}`, `w:${query.get('wid')}`] : [...summary.keys, `w:${summary.window}`]
     batch(() => {
       this.session.value = session
+      this.user.value = summary.user
       if (session && session !== this.sessions.value[0]) {
         this.sessions.value = [...new Set([session, ...this.sessions.value])].slice(0, maxSessions)
       }

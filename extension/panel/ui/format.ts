@@ -41,3 +41,8 @@ export function shortPath(path: string): string {
 export function shortId(id: string): string {
   return id.length > 12 ? id.slice(0, 8) : id
 }
+
+/** A bare number would read as a count. */
+export function userLabel(id: string): string {
+  return /^\d+$/.test(id) ? `User ${id}` : id
+}

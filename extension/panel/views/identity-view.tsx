@@ -5,7 +5,7 @@ import { useFeed } from '../state/use-feed.ts'
 import type { Answer } from '../state/use-query.ts'
 import { Empty, Facts, Scroll, Section } from '../ui/blocks.tsx'
 import { Badge } from '../ui/controls.tsx'
-import { formatTime } from '../ui/format.ts'
+import { formatTime, userLabel } from '../ui/format.ts'
 import { Icon } from '../ui/icon.tsx'
 import { Tree, type TreeNode } from '../ui/tree.tsx'
 import { ValueTree } from '../values/value-tree.tsx'
@@ -16,8 +16,10 @@ import { describeEvent } from './timeline/describe-event.ts'
 
 /** The user's id, after their name if the user object has one. */
 export function displayName({ user, userId }: Identity): string {
-  const name = user.children?.find(({ label, type }) => label === 'name' && type === 'string')?.text
-  return name && name !== userId ? `${name} (${userId})` : userId
+  const name = ['name', 'username', 'email']
+    .map((field) => user.children?.find(({ label, type }) => label === field && type === 'string')?.text)
+    .find((text) => text)
+  return name && name !== userId ? `${name} (${userId})` : userLabel(userId)
 }
 
 /** The groups directly under `parent`, with the memberships and roles in each. */
