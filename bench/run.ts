@@ -17,7 +17,7 @@ const { values: flags } = parseArgs({
     only: { type: 'string' },
   },
 })
-const pace: Pace = flags.quick ? { rounds: 3, millis: 500, warmUp: 1500 } : { rounds: 7, millis: 1000, warmUp: 3000 }
+const pace: Pace = flags.quick ? { rounds: 3, millis: 500, warmUp: 1500 } : { rounds: 7, millis: 1000, warmUp: 4000 }
 const wanted = (name: string): boolean => name.toLowerCase().includes(flags.only?.toLowerCase() ?? '')
 
 async function* measure(node: string, redis: string): AsyncGenerator<Result> {
