@@ -126,20 +126,22 @@ it('sweeps thousands of sessions in the order of their deadlines', async () => {
 })
 
 it('holds an idle conversation in under 1 KiB, and keeps nothing of sessions that have ended', async () => {
+  // Enough of them that compiled code, which comes and goes by some 250 kB, cannot pass for a leak.
+  const sessions = 25_000
   const { store } = opened()
   const fill = async () => {
-    for (let index = 0; index < 5000; index++) {
+    for (let index = 0; index < sessions; index++) {
       const probe = new Probe(store)
       await probe.seed(...[1, 2, 3, 4].map((n) => create(`c:${probe.session}${n}`, { entries: [put('cart', '')] })))
       await probe.lock(ROOT, 'a')
       await probe.apply({ user: probe.session, release: [ROOT] })
     }
   }
-  const empty = async () => void (await store.sweep(Number.MAX_SAFE_INTEGER, 5000))
+  const empty = async () => void (await store.sweep(Number.MAX_SAFE_INTEGER, sessions))
   await fill().then(empty)
   const before = heapUsed()
   await fill()
-  expect((heapUsed() - before) / 20_000).toBeLessThan(1024)
+  expect((heapUsed() - before) / (4 * sessions)).toBeLessThan(1024)
   await empty()
-  expect((heapUsed() - before) / 5000).toBeLessThan(40)
+  expect((heapUsed() - before) / sessions).toBeLessThan(40)
 })
