@@ -1,14 +1,11 @@
 import { currentFrame } from '../context/ambient.ts'
-import type { Runtime } from '../context/runtime.ts'
-import type { RequestContext } from '../scopes/request-context.ts'
 import type { StoredRecord } from '../stores/store.ts'
 import type { Decision } from './events.ts'
 import { IDENTITY_ENTRY, readRecord } from './identity-record.ts'
 import { decideAll, questionFor } from './permissions/decide.ts'
 import { TypedReference } from './permissions/resource.ts'
 import type { Role } from './principals.ts'
-import { securityOf } from './security.ts'
-import { Subject, subjectOf } from './subject.ts'
+import { Subject } from './subject.ts'
 
 export { logout } from './login/enter.ts'
 export { IDENTITY_ENTRY }
@@ -37,17 +34,6 @@ function describe({ record, user, userId, standing }: Subject): IdentityDescript
 export function describeIdentity(root: Pick<StoredRecord, 'entries'> | undefined): IdentityDescription | undefined {
   const record = readRecord(root?.entries.get(IDENTITY_ENTRY)?.data)
   return record && describe(new Subject(record))
-}
-
-/** Who acts in a request. Unlike the session, this knows of bearer logins and adopted users. */
-export function describeActingIdentity(context: RequestContext): IdentityDescription | undefined {
-  return context.unit.refusal === undefined ? describe(subjectOf(context)) : undefined
-}
-
-/** The names of the agent's authenticators, and of its resolvers in voting order. */
-export function describeSecurity(runtime: Runtime): { authenticators: string[]; resolvers: string[] } {
-  const { authenticators, resolvers } = securityOf(runtime)
-  return { authenticators: authenticators.map(({ name }) => name), resolvers: resolvers.map(({ name }) => name) }
 }
 
 export interface Trial {
