@@ -1,6 +1,7 @@
 import { inspect } from 'node:util'
 import type { SqlEntityManager } from '@mikro-orm/knex'
 import { currentFrame, peekFrame } from '../context/ambient.ts'
+import { PROBES } from '../scopes/proxy.ts'
 import { currentPersistenceContext } from './context/context-bean.ts'
 import type { PersistenceContext } from './context/persistence-context.ts'
 import type { Workspace } from './context/workspace.ts'
@@ -18,9 +19,6 @@ export function workspaceFor(subject: string, database: string | undefined, type
   const { databases } = context
   return context.workspace(database === undefined && type ? databases.having(type) : databases.named(database))
 }
-
-/** What `await`, loggers and dependency injectors look for on any object. */
-const PROBES = /^(?:then|constructor|onModule\w+|(?:on|before)Application\w+)$/
 
 function managerProxy(database: string | undefined): SqlEntityManager {
   const current = (): SqlEntityManager => workspaceFor('entityManager', database).em

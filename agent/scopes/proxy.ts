@@ -13,7 +13,7 @@ export function definitionOf(bean: object, caller: string): Definition {
 }
 
 /** What `await`, loggers and dependency injectors look for on any object, also where no request is running. */
-const PROBES = /^(?:then|constructor|onModule\w+|(?:on|before)Application\w+)$/
+export const PROBES = /^(?:then|constructor|onModule\w+|(?:on|before)Application\w+)$/
 
 /** An object that stands for whichever instance of the bean is current. */
 export function createProxy<T extends object>(definition: Definition): T {
