@@ -3,6 +3,9 @@ import { ScopelensError } from './errors.ts'
 /** Milliseconds, or a string such as `'30m'` or `'1h 30m'` (units `ms`, `s`, `m`, `h`, `d`, `w`). */
 export type Duration = number | string
 
+/** Node's timers fire at once when given more. */
+export const LONGEST_TIMER = 2 ** 31 - 1
+
 const UNITS: Readonly<Record<string, number>> = { ms: 1, s: 1e3, m: 6e4, h: 36e5, d: 864e5, w: 6048e5 }
 const PART = /(\d+(?:\.\d+)?)\s*(ms|s|m|h|d|w)\s*/giy
 

@@ -1,6 +1,6 @@
 import type { Config } from '../config/index.ts'
 import type { CookieAttributes } from './cookies.ts'
-import { type Duration, toMillis } from './duration.ts'
+import { type Duration, LONGEST_TIMER, toMillis } from './duration.ts'
 import { ScopelensError } from './errors.ts'
 import { checkOptionNames } from './options.ts'
 
@@ -57,9 +57,6 @@ export interface CookieSettings extends Omit<CookieAttributes, 'secure'> {
   readonly name: string
   readonly secure: boolean | undefined
 }
-
-/** Node's timers fire at once when given more. */
-const LONGEST_TIMER = 2 ** 31 - 1
 
 export function readLimits(options: LimitOptions, config: Config<string>): Limits {
   const time = (name: keyof LimitOptions, fallback: string): number =>

@@ -1,4 +1,4 @@
-import { type Duration, toMillis } from '../../context/duration.ts'
+import { type Duration, LONGEST_TIMER, toMillis } from '../../context/duration.ts'
 import { checkOptionNames } from '../../context/options.ts'
 import type { Plugin } from '../../context/runtime.ts'
 import { addTable } from '../../context/tables.ts'
@@ -30,7 +30,7 @@ export interface Messaging extends Plugin {
  */
 export function messaging(options: MessagingOptions = {}): Messaging {
   checkOptionNames('messaging()', options, ['ownerGrace'])
-  const ownerGrace = Math.min(toMillis(options.ownerGrace ?? '30s', 'ownerGrace'), 2 ** 31 - 1)
+  const ownerGrace = Math.min(toMillis(options.ownerGrace ?? '30s', 'ownerGrace'), LONGEST_TIMER)
   const handlers = new Map<string, Handlers>()
   return {
     name: 'messaging',

@@ -1,6 +1,6 @@
+import { LONGEST_TIMER } from '../../context/duration.ts'
 import { ABANDONED_LOCK_MS, type LockRequest, type LockState } from '../store.ts'
 
-const LONGEST_TIMER = 2 ** 31 - 1
 const NONE: readonly string[] = []
 
 /** A load that stands in line. */
