@@ -4,6 +4,7 @@ import { isClientId, randomId } from '../context/ids.ts'
 import { checkChoice, checkOptionNames } from '../context/options.ts'
 import { removeAttribute, setAttribute } from '../scopes/attributes.ts'
 import { Bag } from '../scopes/bag.ts'
+import { rememberChild } from '../scopes/living-parent.ts'
 import { conversationKey } from '../scopes/record-keys.ts'
 import type { RequestContext } from '../scopes/request-context.ts'
 import { conversationBag } from '../scopes/resolve.ts'
@@ -58,14 +59,14 @@ export function begin(context: RequestContext, options: BeginOptions): Bag {
   }
   const parent = current === undefined || type === 'new' ? unit.root : current
   const replaced = type === 'new' ? current?.top : undefined
-  const key = conversationKey(options.id === undefined ? randomId() : checkId(context, options.id, replaced))
+  const id = options.id === undefined ? randomId() : checkId(context, options.id, replaced)
   const inherited = parent === current ? parent.timeout : runtime.limits.conversationTimeout
   const timeout = options.timeout === undefined ? inherited : toMillis(options.timeout, 'The timeout of a conversation')
   checkDepth(parent, runtime.limits.maxNesting)
 
   if (replaced !== undefined) unit.end(replaced, 'ended')
   const bag = promotable(context) ?? new Bag('conversation')
-  unit.add(bag, key, parent, timeout)
+  unit.add(bag, conversationKey(id), parent, timeout)
   bag.required = true
   const isolated = type === 'isolated' && parent === current ? true : undefined
   if (label !== undefined || isolated || context.windowId !== undefined) {
@@ -74,6 +75,7 @@ export function begin(context: RequestContext, options: BeginOptions): Bag {
       'app',
     )
   }
+  if (parent === current) rememberChild(parent, id)
   context.conversation = bag
   const event = conversationEventOf(bag)
   if (event) runtime.events.emit('conversation:begun', event, context)

@@ -94,7 +94,8 @@ function copy(
     group,
     timeout,
     exclusive: true,
-    meta: JSON.stringify({ ...parseMeta(meta), ...changes }),
+    // The children that a conversation has had stay the original's.
+    meta: JSON.stringify({ ...parseMeta(meta), children: undefined, ...changes }),
     entries: [...entries].map(([name, { data }]) => ({ name, data, expected: 0 })),
   }
 }
