@@ -3,7 +3,7 @@ import type { RunningApp } from './apps.ts'
 import { attachPanel } from './attach-panel.ts'
 import { nextMessage, startChild } from './child.ts'
 import { type Contender, type HttpCase, SESSIONS } from './http-cases.ts'
-import { drive, type Visitor } from './load.ts'
+import { Load, type Visitor } from './load.ts'
 import { type Result, ratiosOf, type Side, spreadOf } from './result.ts'
 
 export interface Pace {
@@ -57,14 +57,14 @@ function visitorsOf({ port, sessions }: Entrant, route: string, anonymous: boole
   })
 }
 
-async function sample({ child, port }: Entrant, visitors: readonly Visitor[], millis: number): Promise<Sample> {
+async function sample({ child }: Entrant, load: Load, millis: number): Promise<Sample> {
   const micros = ({ user, system }: NodeJS.CpuUsage): number => user + system
   const serverCpu = async (): Promise<number> => {
     child.send('cpu')
     return micros(await nextMessage<NodeJS.CpuUsage>(child))
   }
   const [serverBefore, ownBefore, started] = [await serverCpu(), process.cpuUsage(), performance.now()]
-  const answered = await drive(port, visitors, millis)
+  const answered = await load.run(millis)
   const elapsed = (performance.now() - started) * 1000
   const generator = micros(process.cpuUsage(ownBefore)) / elapsed
   const used = (await serverCpu()) - serverBefore
@@ -91,18 +91,18 @@ export async function* measureHttp(node: string, bench: HttpCase, pace: Pace): A
   const entrants = [await enter(node, bench.ours), await enter(node, bench.peer)] as const
   try {
     for (const route of bench.routes) {
-      const runs = entrants.map((entrant) => ({
-        entrant,
-        visitors: visitorsOf(entrant, route, bench.anonymous ?? false),
-        samples: [] as Sample[],
-      }))
-      for (const { entrant, visitors } of runs) await drive(entrant.port, visitors, pace.warmUp)
+      const runs = entrants.map((entrant) => {
+        const visitors = visitorsOf(entrant, route, bench.anonymous ?? false)
+        return { entrant, visitors, load: new Load(entrant.port, visitors), samples: [] as Sample[] }
+      })
+      for (const { load } of runs) await load.run(pace.warmUp)
       const bytesBefore = entrants[0].panelBytes?.()
       for (let round = 0; round < pace.rounds; round += 1) {
-        for (const { entrant, visitors, samples } of round % 2 ? runs.toReversed() : runs) {
-          samples.push(await sample(entrant, visitors, pace.millis))
+        for (const { entrant, load, samples } of round % 2 ? runs.toReversed() : runs) {
+          samples.push(await sample(entrant, load, pace.millis))
         }
       }
+      for (const { load } of runs) load.close()
       if (route === 'write') for (const { entrant, visitors } of runs) await checkWrites(entrant, visitors)
       if (bytesBefore !== undefined && entrants[0].panelBytes?.() === bytesBefore)
         throw new Error('The panel got nothing.')

@@ -7,7 +7,7 @@ import { conversation, createAgent, scoped, session } from 'scopelens'
 import { createConfig } from 'scopelens/config'
 import { handler } from 'scopelens/node'
 import { type Cart, change, newCart } from './cart.ts'
-import { drive, type Visitor } from './load.ts'
+import { Load, type Visitor } from './load.ts'
 import { type Result, spreadOf } from './result.ts'
 
 const requests: number = JSON.parse(process.argv[2] ?? '').requests
@@ -63,7 +63,9 @@ async function growth(): Promise<number> {
   }
   const levelAfter = async (count: number): Promise<number> => {
     const visitors = await Promise.all(Array.from({ length: 64 }, (_, at) => visitor(at)))
-    for (let sent = 0; sent < count; ) sent += await drive(port, visitors, 500)
+    const load = new Load(port, visitors)
+    for (let sent = 0; sent < count; ) sent += await load.run(500)
+    load.close()
     await new Promise((resolve) => setTimeout(resolve, 2000))
     return heap()
   }
