@@ -10,7 +10,7 @@ import { routeGuard } from '../http/route-guard.ts'
 import { exchangeOf, type Onward, serveNode } from '../http/serve-node.ts'
 import type { LockMode } from '../scopes/load.ts'
 
-export interface PluginOptions extends HttpOptions {
+export interface FastifyOptions extends HttpOptions {
   agent: Agent
 }
 
@@ -102,7 +102,7 @@ class FastifyIncoming extends NodeIncoming<FastifyRequest, FastifyReply> impleme
  * @example
  * await app.register(plugin, { agent })
  */
-export async function plugin(instance: FastifyInstance, options: PluginOptions): Promise<void> {
+export async function plugin(instance: FastifyInstance, options: FastifyOptions): Promise<void> {
   const app = instance as Hooks
   const lifecycle = new Lifecycle(options.agent, options, ['agent', 'prefix', 'logLevel', 'logSerializers'])
   app.addHook('onRoute', ({ config }) => void lockOf(config))

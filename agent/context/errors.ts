@@ -24,6 +24,10 @@ export class ScopelensError extends Error {
   readonly expose: boolean
   declare readonly headers?: Readonly<Record<string, string>>
   declare readonly reason?: string
+  /** On `CONVERSATION_GONE` for a child: the id of the conversation that it was begun in, if that still runs. */
+  declare readonly parentId?: string
+  /** On `ENTITY_CONFLICT`: the entity whose row someone else changed. */
+  declare readonly entity?: object
 
   constructor(code: string, message: string, details: ErrorDetails = {}) {
     super(message, 'cause' in details ? { cause: details.cause } : undefined)

@@ -16,6 +16,7 @@ export function errorReply(error: unknown): Reply & { body: string } {
   const body = {
     code: known?.code ?? 'INTERNAL_ERROR',
     reason: known?.reason,
+    parentId: known?.parentId,
     message: known?.expose ? known.message : 'The request could not be completed. Try again.',
   }
   return {

@@ -59,6 +59,8 @@ export class RequestContext {
   committing: Promise<void> | undefined
   /** Logouts in flight. The response waits for them, and fails with them. */
   endings: Promise<void>[] | undefined
+  /** Runs once changes are stored, also if others then failed. The response waits for it, and fails with it. */
+  confirm: (() => Promise<void>) | undefined
   readonly #place: Place<RequestContext>
   readonly #started: number
   #id: string | undefined

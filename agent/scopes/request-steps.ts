@@ -4,6 +4,7 @@ import { ROOT } from '../stores/store.ts'
 import { sendPlan } from './commit.ts'
 import { type CommitPlan, planCommit } from './commit-plan.ts'
 import { describeBean } from './definition.ts'
+import { nameLivingParent } from './living-parent.ts'
 import { type LockMode, loadSession } from './load.ts'
 import { type RequestContext, readOnly } from './request-context.ts'
 import { conversationGone } from './state-errors.ts'
@@ -45,6 +46,8 @@ function* load(context: RequestContext, id: unknown, mode: LockMode): Steps<void
       yield Promise.resolve()
         .then(() => runLoadedHooks(context, 0))
         .catch(() => undefined)
+      // After the hooks, which may find that the session is another user's and end it.
+      yield nameLivingParent(context, id, error)
       throw error
     }
   }
@@ -153,6 +156,7 @@ function* finish(
   } finally {
     for (const { unit, locks } of releases)
       if (unit.held.size > 0) unit.unlock(locks.filter((lock) => unit.held.has(lock)))
+    if (stored && context.confirm !== undefined) yield context.confirm()
   }
 }
 

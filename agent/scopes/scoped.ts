@@ -70,7 +70,9 @@ export function defineBean<T extends object>(
 }
 
 function check<T>(name: string, source: unknown, options: BeanOptions<T>): void {
-  if (typeof source !== 'function') throw invalid(name, 'needs a class or a factory function, not an instance')
+  if (typeof source !== 'function') {
+    throw invalid(name, 'needs a class or a factory function, not an instance. @scoped is in scopelens/decorators')
+  }
   if (typeof options !== 'object' || options === null)
     throw invalid(name, "needs options, such as { scope: 'session' }")
   checkOptionNames(`Bean "${name}"`, options, OPTIONS)
