@@ -40,7 +40,7 @@ export function bind<Output>(
   )
   const lines = new Set(result.issues.map((issue) => `\n- ${describeFault(locate(root, issue), masking)}`))
   throw new ScopelensError(
-    'CONFIG_INVALID',
+    'INVALID_CONFIG',
     `The keys under "${prefix}" do not fit their schema. Correct each of these:${[...lines].join('')}`,
   )
 }

@@ -174,7 +174,7 @@ describe('with an agent', () => {
     expect(config.number('n')).toBe(1)
     overrideConfig(config, 'n', '2')
     await config.reload()
-    expect(failureOf(() => overrideConfig(config, 'n', 'two'))).toMatch(/^CONFIG_INVALID/)
+    expect(failureOf(() => overrideConfig(config, 'n', 'two'))).toMatch(/^INVALID_CONFIG/)
     expect(failureOf(() => overrideConfig(config, 'PROJECT_STAGE', 'Development'))).toMatch(/^CONFIG_STAGE_FIXED/)
     expect(config.number('n')).toBe(2)
     overrideConfig(config, 'n', undefined)

@@ -127,12 +127,12 @@ describe('types', () => {
   test('a flag is false, FALSE, empty or an error that names the key and its source', () => {
     const { config } = configFrom('a=false\nb=FALSE\nc=\nd=flase\ne=On', { env: { F: 'nope' } })
     expect([...'abce'].map((key) => config.boolean(key))).toEqual([false, false, undefined, true])
-    expect(failureOf(() => config.boolean('d'))).toMatch(/^CONFIG_INVALID: "d" from config.app.properties:4 is "flase"/)
+    expect(failureOf(() => config.boolean('d'))).toMatch(/^INVALID_CONFIG: "d" from config.app.properties:4 is "flase"/)
     expect(failureOf(() => config.boolean('f'))).toContain('environment (F)')
   })
 
   test.each(['12px', '1,5', '1 000', 'NaN', 'Infinity', '1e999', '9007199254740993', ' '])('%j is no number', (N) => {
-    expect(failureOf(() => configWith({}, { env: { N } }).config.number('n'))).toMatch(/^CONFIG_INVALID/)
+    expect(failureOf(() => configWith({}, { env: { N } }).config.number('n'))).toMatch(/^INVALID_CONFIG/)
   })
 
   test('one key can be read as several types, and defaults keep theirs', () => {

@@ -43,7 +43,7 @@ function convert<T>(snapshot: Snapshot, resolution: Resolution, type: ValueType<
   // A converter's own message may quote the value, so for a secret it is left out, and so is the cause.
   const tell = failure !== undefined && shown === text
   throw new ScopelensError(
-    'CONFIG_INVALID',
+    'INVALID_CONFIG',
     `"${resolution.key}" from ${place} is ${quote(shown)}, which is not ${type.wanted}${tell ? `: ${messageOf(failure)}` : ''}. Correct it there.`,
     tell ? { cause: failure } : {},
   )

@@ -49,7 +49,7 @@ export class Database {
 
 export function unknownEntity(type: string): ScopelensError {
   return new ScopelensError(
-    'ENTITY_UNKNOWN',
+    'UNKNOWN_ENTITY',
     `No database here has the entity ${type}. List it in MikroORM.init({ entities }), and give that ORM to persistence().`,
   )
 }

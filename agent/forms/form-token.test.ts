@@ -143,7 +143,7 @@ describe('a one-time token', () => {
     [`zzzzzzzzz.${'a'.repeat(22)}`, 'malformed'],
   ])('refuses %j as %s', async (formToken, reason) => {
     const { pay, runs } = await shop()
-    expect([(await pay({ formToken })).body, runs]).toMatchObject([{ code: 'FORM_TOKEN_INVALID', reason }, []])
+    expect([(await pay({ formToken })).body, runs]).toMatchObject([{ code: 'INVALID_FORM_TOKEN', reason }, []])
   })
 
   it('runs no handler while the store is down', async () => {

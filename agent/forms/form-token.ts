@@ -112,13 +112,13 @@ async function consume(context: RequestContext, token: unknown, attempt: Attempt
 function timeLeft({ runtime }: RequestContext, token: unknown): number {
   if (token === undefined || token === '') {
     const message = 'The form came without its one-time token. Put formToken.field() in it, and parse the body first.'
-    throw new ScopelensError('FORM_TOKEN_INVALID', message, { status: 400, reason: 'missing' })
+    throw new ScopelensError('INVALID_FORM_TOKEN', message, { status: 400, reason: 'missing' })
   }
   const issued = typeof token === 'string' ? TOKEN.exec(token)?.[1] : undefined
   const age = runtime.now() - Number.parseInt(issued ?? '', 36)
   if (!(age >= -SKEW)) {
     const message = "The form's one-time token is not one of this app's. Load the form afresh."
-    throw new ScopelensError('FORM_TOKEN_INVALID', message, { status: 400, reason: 'malformed' })
+    throw new ScopelensError('INVALID_FORM_TOKEN', message, { status: 400, reason: 'malformed' })
   }
   const lifetime = toMillis(runtime.config.duration('scopelens.formTimeout') ?? '24h', 'scopelens.formTimeout')
   if (age < lifetime) return Math.ceil(lifetime - age)

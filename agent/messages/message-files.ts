@@ -38,7 +38,7 @@ export function readCatalogue(path: string, warn: Warn): Catalogue {
       const earlier = messages.get(key)
       if (earlier !== undefined) {
         const where = `${earlier.file}:${earlier.line} and ${file}:${line}`
-        warn('MESSAGE_DUPLICATE', `The message "${key}" is at both ${where}, and the later is used. Remove one.`)
+        warn('DUPLICATE_MESSAGE', `The message "${key}" is at both ${where}, and the later is used. Remove one.`)
       }
       messages.set(key, { ...parseAt(value, file, line), file, line })
     }

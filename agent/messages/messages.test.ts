@@ -138,7 +138,7 @@ describe('message files', () => {
     ['UTF-16', Buffer.from('\uFEFFa=é\n', 'utf16le'), []],
     ['escapes', 'a=\\u00e9', []],
     ['Latin-1, with a warning', Buffer.from('a=é', 'latin1'), [expect.stringMatching(/^FILE_ENCODING/)]],
-    ['a duplicate, with a warning', 'a=e\na=é', [expect.stringMatching(/^MESSAGE_DUPLICATE.*:1 and .*:2/)]],
+    ['a duplicate, with a warning', 'a=e\na=é', [expect.stringMatching(/^DUPLICATE_MESSAGE.*:1 and .*:2/)]],
   ])('may have %s', (_, content, warnings) => {
     const { messages, problems } = load({}, bundleOf({ 'M.properties': content, 'M_backup.properties': 'a={x,}' }))
     expect([messages.a(), problems]).toEqual(['é', warnings])

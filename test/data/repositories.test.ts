@@ -121,7 +121,7 @@ onEachDatabase('a repository', (db) => {
   ])('explains the wrong name %s', (method, message) =>
     run(() =>
       expect(customers[method]('x')).rejects.toMatchObject({
-        code: 'QUERY_INVALID',
+        code: 'INVALID_QUERY',
         message: expect.stringContaining(message),
       }),
     ),
@@ -151,7 +151,7 @@ onEachDatabase('a repository', (db) => {
     ['findByExampleLike', [{ 'referrer.passwordHash': 'a' }]],
   ])('refuses %s(%j)', (method, args) =>
     run(() =>
-      expect(customers[method](...args)).rejects.toMatchObject({ code: 'QUERY_ARGUMENT_INVALID', status: 400 }),
+      expect(customers[method](...args)).rejects.toMatchObject({ code: 'INVALID_QUERY_ARGUMENT', status: 400 }),
     ),
   )
 

@@ -88,7 +88,7 @@ onEachDatabase('the SQL security stores', (db) => {
 
   it('refuses to limit a query when the agent has no access list', async () => {
     const { send } = await dataApp(db)
-    expect((await send(() => lines.findAll({ permitted: 'read' }))).body.code).toBe('QUERY_INVALID')
+    expect((await send(() => lines.findAll({ permitted: 'read' }))).body.code).toBe('INVALID_QUERY')
   })
 
   it('takes part in a transaction, which outlives a username that is taken', async () => {

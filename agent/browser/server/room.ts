@@ -118,7 +118,7 @@ export class Room {
 
 export function tooLarge(): ScopelensError {
   const message = `A message between views is over ${MAX_MESSAGE_BYTES} bytes. Keep the data in a bean, and send word that it has changed.`
-  return new ScopelensError('MESSAGE_TOO_LARGE', message, { status: 413 })
+  return new ScopelensError('VIEW_MESSAGE_TOO_LARGE', message, { status: 413 })
 }
 
 export function tooManyViews(): ScopelensError {

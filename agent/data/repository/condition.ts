@@ -31,7 +31,7 @@ const PATTERNS: Record<string, (text: string) => string> = {
 }
 
 export function badArgument(what: string, need: string): ScopelensError {
-  return new ScopelensError('QUERY_ARGUMENT_INVALID', `${what} needs ${need}. Check the value before the query.`, {
+  return new ScopelensError('INVALID_QUERY_ARGUMENT', `${what} needs ${need}. Check the value before the query.`, {
     status: 400,
   })
 }
@@ -92,7 +92,7 @@ function textCondition(target: Target, path: PropertyPath, comparator: string, t
   const toPattern = PATTERNS[comparator.replace(/^Not|IgnoreCase$/g, '')] as (text: string) => string
   const { relations, column } = columnAt(path, target.meta)
   if (column.kind !== ReferenceKind.SCALAR || column.object || column.formula) {
-    throw new ScopelensError('QUERY_INVALID', `${what} needs a text column of its own. Compare another property.`)
+    throw new ScopelensError('INVALID_QUERY', `${what} needs a text column of its own. Compare another property.`)
   }
   if (texts.length === 0) return nest(path, options.negate ? { $nin: [] } : { $in: [] })
   const matches = texts.map((text) => {

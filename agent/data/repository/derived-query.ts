@@ -61,5 +61,5 @@ export async function runDerived(table: Table, name: string, args: readonly unkn
 export function streamDerived(table: Table, name: string, args: readonly unknown[]): AsyncIterable<object> {
   const { query, options, filter } = bind(table, name, args)
   if (query.verb === 'list') return table.stream(filter, query.order, options)
-  throw new ScopelensError('QUERY_INVALID', `${name} gives no list, so it cannot be streamed. Use findBy or findAll.`)
+  throw new ScopelensError('INVALID_QUERY', `${name} gives no list, so it cannot be streamed. Use findBy or findAll.`)
 }

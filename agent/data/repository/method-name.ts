@@ -47,7 +47,7 @@ export function parseMethodName(name: string, meta: EntityMetadata): DerivedQuer
   const [prefix = '', limit] = PREFIX.exec(name) ?? []
   if (prefix === '') {
     const message = `${name} is no query method. Start it with ${Object.keys(VERBS).join(', ')}, findAll, findFirstN or findTopN.`
-    throw new ScopelensError('QUERY_INVALID', message)
+    throw new ScopelensError('INVALID_QUERY', message)
   }
   const parser = new NameParser(meta)
   const rest = name.slice(prefix.length)
@@ -102,7 +102,7 @@ class NameParser {
     }
     const problem = rest === '' ? 'ends where a property should follow' : `cannot be read from "${rest}" on`
     const remedy = 'After a property come a comparator, And, Or, OrderBy, or _ and a nested property'
-    return new ScopelensError('QUERY_INVALID', `${name} of ${this.#meta.className} ${problem}. ${remedy}.`)
+    return new ScopelensError('INVALID_QUERY', `${name} of ${this.#meta.className} ${problem}. ${remedy}.`)
   }
 
   #order(text: string): Ordering[] | undefined {

@@ -43,7 +43,7 @@ export function unknownProperty(meta: EntityMetadata, name: string, where: strin
     Math.min(distance(own, name), distance(own, rest.slice(0, own.length)) + 0.5)
   const nearest = queryableProps(meta).toSorted((a, b) => score(a) - score(b))[0]
   return new ScopelensError(
-    'QUERY_INVALID',
+    'INVALID_QUERY',
     `${where}: ${meta.className} has no property "${name}". Did you mean "${nearest?.name}"?`,
   )
 }

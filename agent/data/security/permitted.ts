@@ -24,7 +24,7 @@ function idColumn(meta: EntityMetadata): EntityProperty {
   const column = scalars.find(({ name }) => id === PROBE + name)
   if (column !== undefined) return column
   const message = `Grants do not name a ${meta.className} by one of its columns, so a query cannot be limited by them. Use identity.filter() on the results.`
-  throw new ScopelensError('QUERY_INVALID', message)
+  throw new ScopelensError('INVALID_QUERY', message)
 }
 
 /** The condition for rows on which an access list of the agent grants the current user the operation. */
@@ -35,7 +35,7 @@ export async function permittedFilter({ meta, platform, workspace }: Table, oper
   )
   if (lists.length === 0) {
     const message = 'A query for permitted rows needs an access list. Add accessList() to security.resolvers.'
-    throw new ScopelensError('QUERY_INVALID', message)
+    throw new ScopelensError('INVALID_QUERY', message)
   }
   const field = platform.quoteIdentifier(idColumn(meta).fieldNames[0] as string)
   const limiting = { driver: Object.getPrototypeOf(workspace.database.driver), subqueries: [] as GrantQuery[] }
