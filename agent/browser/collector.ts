@@ -1,5 +1,6 @@
+import { type Duration, LONGEST_TIMER, toMillis } from '../context/duration.ts'
 import { ScopelensError } from '../context/errors.ts'
-import type { Answer, Reply, ViewName } from './messages.ts'
+import type { Reply, ViewAnswer, ViewName } from './messages.ts'
 
 /** Gathers the replies to one request. They may come before the sender has learned who was asked. */
 export class Collector {
@@ -8,12 +9,9 @@ export class Collector {
   readonly #timeout: number
   #wake = (): void => {}
 
-  constructor(firstOnly: boolean, timeout = 5000) {
-    if (typeof timeout !== 'number' || !(timeout > 0 && timeout < 2 ** 31)) {
-      throw new ScopelensError('INVALID_OPTION', `The timeout of a request is ${timeout}. Give milliseconds above 0.`)
-    }
+  constructor(firstOnly: boolean, timeout: Duration = '5s') {
     this.#firstOnly = firstOnly
-    this.#timeout = timeout
+    this.#timeout = Math.min(toMillis(timeout, 'The timeout of a request to views'), LONGEST_TIMER)
   }
 
   add(reply: Reply): void {
@@ -22,7 +20,7 @@ export class Collector {
   }
 
   /** An answer for each of the views that has a handler, or may have one. */
-  async answersFrom(asked: readonly ViewName[]): Promise<Answer[]> {
+  async answersFrom(asked: readonly ViewName[]): Promise<ViewAnswer[]> {
     await new Promise<void>((resolve) => {
       const timer = setTimeout(resolve, this.#timeout)
       this.#wake = () => {
@@ -34,7 +32,7 @@ export class Collector {
       }
       this.#wake()
     })
-    return asked.flatMap((view): Answer[] => {
+    return asked.flatMap((view): ViewAnswer[] => {
       const reply = this.#replies.get(view.id)
       if (reply === undefined) return [{ view, status: 'timeout' }]
       if (reply.status === 'failed') return [{ view, status: 'failed', error: reply.error }]
@@ -44,7 +42,7 @@ export class Collector {
 }
 
 /** The value that a view answered, or `undefined` if none has a handler. */
-export function firstValue(type: string, answers: readonly Answer[]): unknown {
+export function firstValue(type: string, answers: readonly ViewAnswer[]): unknown {
   for (const answer of answers) if (answer.status === 'answered') return answer.value
   for (const answer of answers) {
     if (answer.status !== 'failed') continue

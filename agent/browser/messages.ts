@@ -1,3 +1,4 @@
+import type { Duration } from '../context/duration.ts'
 import { ScopelensError } from '../context/errors.ts'
 
 /* What views say to each other, in the page and on the server alike. */
@@ -16,11 +17,11 @@ export type MessageHandler<Data = unknown> = (data: Data, from: ViewName | null)
 export interface AskOptions {
   /** Asks only the view with this id, or the views with this name. */
   to?: string
-  /** In milliseconds. 5000 by default. */
-  timeout?: number
+  /** `'5s'` by default. */
+  timeout?: Duration
 }
 
-export type Answer<Value = unknown> = { readonly view: ViewName } & (
+export type ViewAnswer<Value = unknown> = { readonly view: ViewName } & (
   | { readonly status: 'answered'; readonly value: Value }
   | { readonly status: 'failed'; readonly error: string }
   | { readonly status: 'timeout' }

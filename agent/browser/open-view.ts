@@ -2,7 +2,6 @@ import { messageOf, ScopelensError } from '../context/errors.ts'
 import { Collector, firstValue } from './collector.ts'
 import { tab } from './imported-page.ts'
 import {
-  type Answer,
   type AskOptions,
   COMMAND_ACTION,
   type Command,
@@ -11,6 +10,7 @@ import {
   type MessageHandler,
   outcomeOf,
   type Push,
+  type ViewAnswer,
   type ViewName,
 } from './messages.ts'
 import { newId } from './notes.ts'
@@ -35,7 +35,7 @@ export interface View extends ViewName {
   /** The first answer, or `undefined` if no view has a handler. It rejects when the time is up. */
   ask<Value = unknown>(type: string, data?: unknown, options?: AskOptions): Promise<Value | undefined>
   /** What each view with a handler answered, or that it failed or was too slow. */
-  askAll<Value = unknown>(type: string, data?: unknown, options?: AskOptions): Promise<Answer<Value>[]>
+  askAll<Value = unknown>(type: string, data?: unknown, options?: AskOptions): Promise<ViewAnswer<Value>[]>
   close(): void
 }
 
@@ -99,8 +99,8 @@ class PageView implements View {
     return firstValue(type, await this.#ask(type, data, options, true)) as Value | undefined
   }
 
-  askAll<Value>(type: string, data?: unknown, options: AskOptions = {}): Promise<Answer<Value>[]> {
-    return this.#ask(type, data, options, false) as Promise<Answer<Value>[]>
+  askAll<Value>(type: string, data?: unknown, options: AskOptions = {}): Promise<ViewAnswer<Value>[]> {
+    return this.#ask(type, data, options, false) as Promise<ViewAnswer<Value>[]>
   }
 
   close(): void {
@@ -180,7 +180,7 @@ class PageView implements View {
     )
   }
 
-  async #ask(type: string, data: unknown, { to, timeout }: AskOptions, firstOnly: boolean): Promise<Answer[]> {
+  async #ask(type: string, data: unknown, { to, timeout }: AskOptions, firstOnly: boolean): Promise<ViewAnswer[]> {
     const request = newId()
     const collector = new Collector(firstOnly, timeout)
     this.#collectors.set(request, collector)

@@ -5,6 +5,7 @@ import { type ConversationHandle, Handle } from './handle.ts'
 import {
   type BeginOptions,
   begin,
+  type ConversationResult,
   currentIdOf,
   type EndOptions,
   end,
@@ -25,8 +26,8 @@ export interface Conversation extends Attributes {
   label: string | undefined
   /** When a request last used it, before this one. */
   readonly lastAccess: Date
-  /** What the child that ended last handed back. */
-  readonly result: unknown
+  /** What the child that ended last handed back. `ConversationResults` gives it a type. */
+  readonly result: ConversationResult | undefined
   /** A handle on the conversation of the bean whose method is running, or else on the current one. */
   readonly own: ConversationHandle
   /**
@@ -75,8 +76,8 @@ class CurrentConversation extends AttributesOf implements Conversation {
     return new Date(bag.lastAccess || context.runtime.now())
   }
 
-  get result(): unknown {
-    return this.locate().bag.holds(`@${RESULT}`) ? this.get(RESULT) : undefined
+  get result(): ConversationResult | undefined {
+    return this.locate().bag.holds(`@${RESULT}`) ? this.get<ConversationResult>(RESULT) : undefined
   }
 
   get own(): ConversationHandle {

@@ -25,11 +25,25 @@ export interface BeginOptions {
   label?: string
 }
 
+/**
+ * What the app's child conversations hand back, under names of its choice. It types both `end({ result })` and
+ * `conversation.result`, which are `unknown` while it is empty.
+ *
+ * @example
+ * declare module 'scopelens' { interface ConversationResults { address: Address } }
+ */
+// biome-ignore lint/suspicious/noEmptyInterface: apps add to it
+export interface ConversationResults {}
+
+export type ConversationResult = [keyof ConversationResults] extends [never]
+  ? unknown
+  : ConversationResults[keyof ConversationResults]
+
 export interface EndOptions {
   /** Ends the whole tree, children first. */
   root?: boolean
   /** A value for the parent to find as `conversation.result`. */
-  result?: unknown
+  result?: ConversationResult
 }
 
 /** The attribute under which a parent finds its child's result. */

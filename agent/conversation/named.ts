@@ -1,5 +1,6 @@
 import { currentContext, currentFrame } from '../context/ambient.ts'
 import { ScopelensError } from '../context/errors.ts'
+import { checkOptionNames } from '../context/options.ts'
 import type { Bag } from '../scopes/bag.ts'
 import type { Definition } from '../scopes/definition.ts'
 import { definitionOf } from '../scopes/proxy.ts'
@@ -44,11 +45,12 @@ export function namedConversation(name: string): NamedConversation {
       const bag = running()
       return bag && new Handle(currentContext(subject), bag)
     },
-    require({ redirect } = {}) {
+    require(options = {}) {
+      checkOptionNames(`${subject}: require()`, options, ['redirect'])
       const context = currentContext(subject)
       const bag = running()
       if (bag !== undefined) return new Handle(context, touch(context, bag))
-      if (context.http !== undefined) context.http.redirect = redirect
+      if (context.http !== undefined) context.http.redirect = options.redirect
       const message = `${subject} is not running in this window. Start the task again.`
       throw new ScopelensError('CONVERSATION_GONE', message, { status: 410, reason: 'unknown' })
     },

@@ -1,7 +1,7 @@
 import { checkOptionNames } from '../context/options.ts'
 import { beginning, type ControllerOptions, controller as defineController, ending } from '../keyed/controller.ts'
 import { markField } from '../keyed/persistent-fields.ts'
-import { decorator, type OnClass, type OnField, type OnMethod } from './flavours.ts'
+import { decorator, type OnClass, type OnField, type OnMethod, refuseFunctionForm } from './flavours.ts'
 
 /**
  * Keeps the class's `@persist()` fields in the current conversation, or in a context of the given scope.
@@ -11,6 +11,7 @@ import { decorator, type OnClass, type OnField, type OnMethod } from './flavours
  * class Signup { \@persist() email = '' }
  */
 export function controller(options: Pick<ControllerOptions<object>, 'scope'> = {}): OnClass {
+  refuseFunctionForm('controller', 'scopelens', options)
   checkOptionNames('@controller', options, ['scope'])
   return decorator('@controller', { subclass: (target) => defineController(target as new () => object, options) })
 }

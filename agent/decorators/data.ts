@@ -1,5 +1,5 @@
 import { transactional as inTransaction, type TransactionOptions } from '../data/transactional.ts'
-import { decorator, type OnMethod } from './flavours.ts'
+import { decorator, type OnMethod, refuseFunctionForm } from './flavours.ts'
 
 /**
  * Runs an `async` method in a transaction, as `transactional` from `scopelens/data` does for a function.
@@ -11,5 +11,6 @@ import { decorator, type OnMethod } from './flavours.ts'
  * }
  */
 export function transactional(options?: TransactionOptions): OnMethod<Promise<unknown>> {
+  refuseFunctionForm('transactional', 'scopelens/data', options)
   return decorator('@transactional', { method: (method) => inTransaction(method, options) })
 }

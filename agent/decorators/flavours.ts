@@ -65,6 +65,13 @@ export function decorator<Given extends Targets, Result = unknown>(
   return apply as Fitting<Given, Result>
 }
 
+/** Some decorators share their name with a function. Called like that one, they would do nothing, and say nothing. */
+export function refuseFunctionForm(name: string, from: string, argument: unknown): void {
+  if (typeof argument !== 'function') return
+  const message = `This is the decorator, and it got a class or a function. Write @${name}(...) with its brackets, or import the function ${name} from ${from}.`
+  throw new ScopelensError('INVALID_OPTION', message)
+}
+
 function applyStandard(name: string, targets: Targets, value: unknown, context: DecoratorContext): unknown {
   const { field } = targets
   if (context.kind === 'class' && targets.subclass) return targets.subclass(value as AnyClass)

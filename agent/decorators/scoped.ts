@@ -1,7 +1,7 @@
 import { ScopelensError } from '../context/errors.ts'
 import type { BeanOptions } from '../scopes/definition.ts'
 import { scoped as defineScoped } from '../scopes/scoped.ts'
-import { decorator } from './flavours.ts'
+import { decorator, refuseFunctionForm } from './flavours.ts'
 
 const proxies = new WeakMap<object, object>()
 
@@ -16,6 +16,7 @@ export function scoped<T extends object = object>(
   name: string,
   options: ScopedOptions<T>,
 ): (target: new () => T, context?: ClassDecoratorContext) => void {
+  refuseFunctionForm('scoped', 'scopelens', options)
   return decorator('@scoped', {
     class: (target) => proxies.set(target, defineScoped(name, target as new () => T, options as BeanOptions<T>)),
   })

@@ -78,7 +78,10 @@ export function errorHandlers(): ErrorHandlers {
     },
     on: register(false),
     before: register(true),
-    handle,
+    async handle(error, options = {}) {
+      checkOptionNames('errors.handle()', options, ['qualifier'])
+      return handle(error, options)
+    },
     middleware(options = {}) {
       checkOptionNames('errors.middleware()', options, ['qualifier', 'timeout'])
       const timeout = toMillis(options.timeout ?? '5s', 'The timeout of errors.middleware()')

@@ -1,4 +1,5 @@
 import { isIP } from 'node:net'
+import { fileURLToPath } from 'node:url'
 import type { Config } from '../config/index.ts'
 import { ScopelensError } from '../context/errors.ts'
 import { checkOptionNames } from '../context/options.ts'
@@ -14,13 +15,13 @@ export interface InspectorOptions {
   /** By default a random one, kept in `dir`. */
   token?: string | undefined
   /** The folder for the token's file. `.scopelens` by default. */
-  dir?: string | undefined
+  dir?: string | URL | undefined
   /** Turns every action off. */
   readOnly?: boolean | undefined
   /** Tells this app from others in the panel. By default, the name of the working folder. */
   name?: string | undefined
   /** How much history to keep. 32 MiB by default. */
-  historyBytes?: number | undefined
+  maxHistoryBytes?: number | undefined
   /** Whether to print the address, the token and the link at the start. On by default. */
   print?: boolean | undefined
 }
@@ -30,11 +31,11 @@ export interface Settings extends Pick<InspectorOptions, 'url' | 'token' | 'name
   readonly host: string
   readonly dir: string
   readonly readOnly: boolean
-  readonly historyBytes: number
+  readonly maxHistoryBytes: number
   readonly print: boolean
 }
 
-const NAMES = ['port', 'host', 'url', 'token', 'dir', 'readOnly', 'name', 'historyBytes', 'print']
+const NAMES = ['port', 'host', 'url', 'token', 'dir', 'readOnly', 'name', 'maxHistoryBytes', 'print']
 const SHORTEST_REMOTE_TOKEN = 16
 
 function invalid(name: string, remedy: string): ScopelensError {
@@ -48,7 +49,7 @@ export function readSettings(options: InspectorOptions, config: Config<string>):
     if (value === undefined || (typeof value === 'string' && value.trim() !== '')) return value?.trim()
     throw invalid(name, 'Give text that is not empty, or leave it out')
   }
-  const whole = (name: 'port' | 'historyBytes', fallback: number, most: number): number => {
+  const whole = (name: 'port' | 'maxHistoryBytes', fallback: number, most: number): number => {
     const value = options[name] ?? config.number(`scopelens.inspector.${name}`) ?? fallback
     if (Number.isInteger(value) && value >= 0 && value <= most) return value
     throw invalid(name, `Give a whole number from 0 to ${most}`)
@@ -68,10 +69,10 @@ export function readSettings(options: InspectorOptions, config: Config<string>):
     token,
     url: url === undefined ? undefined : originOf(url),
     port: whole('port', 9339, 65_535),
-    dir: text('dir') ?? '.scopelens',
+    dir: options.dir instanceof URL ? fileURLToPath(options.dir) : (text('dir') ?? '.scopelens'),
     name: text('name'),
     readOnly: flag('readOnly', false),
-    historyBytes: whole('historyBytes', 32 * 1024 * 1024, 2 ** 31),
+    maxHistoryBytes: whole('maxHistoryBytes', 32 * 1024 * 1024, 2 ** 31),
     print: flag('print', true),
   }
 }

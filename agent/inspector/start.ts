@@ -83,7 +83,7 @@ async function open(runtime: Runtime, settings: Settings): Promise<Inspector> {
   const inspection: Inspection = {
     runtime,
     info: { instance: randomId(6), name, version, stage: config.stage, readOnly, commands, security },
-    journal: new Journal(settings.historyBytes),
+    journal: new Journal(settings.maxHistoryBytes),
     checkpoints: new Checkpoints(),
   }
   const fleet = new Fleet(inspection)

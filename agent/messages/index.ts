@@ -1,2 +1,2 @@
-export { type Bundle, loadMessages, localeOf, type MessageOptions } from './bundle.ts'
+export { type Bundle, loadMessages, localeOf } from './bundle.ts'
 export { type QueuedMessage, queueMessage, takeMessages } from './queue.ts'

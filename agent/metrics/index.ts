@@ -1,2 +1,2 @@
 export { diagnostics } from './diagnostics.ts'
-export { type Counters, type LiveCounts, type Metrics, metrics, type Timing } from './metrics.ts'
+export { type Counters, createMetrics, type LiveCounts, type Metrics } from './metrics.ts'

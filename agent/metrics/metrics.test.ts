@@ -1,6 +1,6 @@
 import { subscribe, unsubscribe } from 'node:diagnostics_channel'
 import { conversation, scoped, session } from 'scopelens'
-import { diagnostics, metrics } from 'scopelens/metrics'
+import { createMetrics, diagnostics } from 'scopelens/metrics'
 import { expect, it, onTestFinished } from 'vitest'
 import { controlledStore, down } from '../../test/adapters/contract/commits.ts'
 import { latch, testAgent } from '../../test/support/agent.ts'
@@ -10,7 +10,7 @@ const begin = () => ({ session: session.start(), conversation: conversation.begi
 
 it('counts live conversations over every page of the store, as they begin, end and expire', async () => {
   const { agent, advance, sweep } = testAgent()
-  const stats = metrics(agent)
+  const stats = createMetrics(agent)
   const first = await agent.run(begin)
   for (let count = 1; count < 600; count += 1) await agent.run(begin)
   await agent.run(() => conversation.end(), first)
@@ -24,7 +24,7 @@ it('counts live conversations over every page of the store, as they begin, end a
 it('counts waits for a lock, and requests that found it busy', async () => {
   const { agent } = testAgent({ maxWaiters: 1 })
   const place = await agent.run(begin)
-  const stats = metrics(agent)
+  const stats = createMetrics(agent)
   const finished = latch()
   const runs = [agent.run(() => finished.opened, place), agent.run(() => {}, place)]
   await expect(agent.run(() => {}, place)).rejects.toMatchObject({ code: 'CONVERSATION_BUSY' })
@@ -43,7 +43,7 @@ it('counts conflicts, store time and store failures', async () => {
   const { store, control } = controlledStore()
   const { agent } = testAgent({ store })
   const place = { session: await agent.run(session.start) }
-  const stats = metrics(agent)
+  const stats = createMetrics(agent)
   await Promise.allSettled([1, 2].map(() => agent.run(() => ++tally.count, place)))
   control.before = () => new Promise((resolve) => setTimeout(resolve, 30)).then(down)
   await Promise.allSettled([agent.run(() => ++tally.count, place)])
@@ -56,7 +56,7 @@ it('counts problems by code, and listens to nothing before it starts or after it
   const { agent, runtime } = testAgent()
   const listens = () => runtime.events.wants('store:called') || runtime.events.wants('request:ended')
   expect(listens()).toBe(false)
-  const stats = metrics(agent)
+  const stats = createMetrics(agent)
   runtime.report('LATE_WRITE', 'Too late.')
   const before = stats.read()
   runtime.report('LATE_WRITE', 'Too late.')

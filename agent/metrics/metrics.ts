@@ -10,7 +10,7 @@ export interface Timing {
   longest: number
 }
 
-/** What this process has done since `metrics()` was called. No number ever goes down. */
+/** What this process has done since `createMetrics()` was called. No number ever goes down. */
 export interface Counters {
   requests: { committed: number; discarded: number; abandoned: number }
   /** Long-running ones, not named ones. Summed over all processes, the difference is the change in live ones. */
@@ -46,10 +46,10 @@ const PAGE = 500
  * Starts counting what the agent does.
  *
  * @example
- * const stats = metrics(agent)
+ * const stats = createMetrics(agent)
  * app.get('/metrics', async (req, res) => res.json({ ...stats.read(), live: await stats.live() }))
  */
-export function metrics(agent: Agent): Metrics {
+export function createMetrics(agent: Agent): Metrics {
   const runtime = runtimeOf(agent)
   const counters: Counters = {
     requests: { committed: 0, discarded: 0, abandoned: 0 },

@@ -5,6 +5,7 @@ import { runInFrame } from '../context/ambient.ts'
 import { type Duration, toMillis } from '../context/duration.ts'
 import { ScopelensError } from '../context/errors.ts'
 import type { AgentEvent, EventStamp } from '../context/events.ts'
+import { checkOptionNames } from '../context/options.ts'
 import { attachRuntime, type Runtime, runtimeOf } from '../context/runtime.ts'
 import { Lifecycle } from '../http/lifecycle.ts'
 import { jobsOf } from '../scheduler/job-registry.ts'
@@ -74,6 +75,7 @@ export function createTestAgent(options: TestAgentOptions = {}): TestAgent {
     newTab: () => openTab(lifecycle),
     runInTransaction: (fn) => agent.run(() => inTransactionScope(fn)),
     actAs(account, actOptions) {
+      checkOptionNames('actAs()', actOptions ?? {}, ['verified'])
       if (account) checkAccount(account)
       act = account === undefined ? undefined : () => actAs(account, actOptions)
     },

@@ -5,13 +5,13 @@ import express4 from 'express4'
 import Koa from 'koa'
 import { middleware } from 'scopelens/express'
 import { middleware as koaMiddleware } from 'scopelens/koa'
-import { binding, needs } from 'scopelens/security'
+import { defineBinding, needs } from 'scopelens/security'
 import { createTestAgent } from 'scopelens/testing'
 import { definePages, folder, page, pageRouter } from 'scopelens/views'
 import { describe, expect, it, onTestFinished } from 'vitest'
 import { listen } from '../../test/support/listen.ts'
 
-const own = binding('own', { authorize: ({ user, args }) => user?.id === (args[0] as any).params.person })
+const own = defineBinding('own', { authorize: ({ user, args }) => user?.id === (args[0] as any).params.person })
 const pages = definePages(
   {},
   {

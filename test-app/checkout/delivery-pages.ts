@@ -8,6 +8,12 @@ import { t } from '../site/texts.ts'
 import { addressBook, addressFields, addressForm, addressLines } from './address-book.ts'
 import { checkoutLayout } from './checkout-layout.ts'
 
+declare module 'scopelens' {
+  interface ConversationResults {
+    address: Address
+  }
+}
+
 export const chosenAddress = (): Address | undefined => conversation.get<Address>('deliverTo')
 
 export const delivery = {

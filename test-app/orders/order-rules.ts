@@ -1,11 +1,11 @@
 import type { Resolver } from 'scopelens'
-import { resourceType } from 'scopelens/security'
+import { defineResourceType } from 'scopelens/security'
 import { Order } from './order.ts'
 
 const OPERATIONS = ['read', 'edit', 'cancel', 'ship', 'share'] as const
 export type Operation = (typeof OPERATIONS)[number]
 
-export const orderType = resourceType('Order', { class: Order, operations: OPERATIONS })
+export const orderType = defineResourceType('Order', { class: Order, operations: OPERATIONS })
 
 declare module 'scopelens' {
   interface ResourceTypes {

@@ -1,7 +1,7 @@
 import { identity, scoped } from 'scopelens'
+import { accessListStoreContract, userStoreContract } from 'scopelens/contracts'
 import { entityQuery, repository, sqlAccessListStore, sqlUserStore, transactional } from 'scopelens/data'
-import { accessList, createUsers, resourceType } from 'scopelens/security'
-import { accessListStoreContract, userStoreContract } from 'scopelens/security/contract'
+import { accessList, createUsers, defineResourceType } from 'scopelens/security'
 import { beforeEach, describe, expect, it, onTestFinished } from 'vitest'
 import { dataApp, onEachDatabase } from './databases.ts'
 import { Customer, Line, make, Tag } from './model.ts'
@@ -71,7 +71,7 @@ onEachDatabase('the SQL security stores', (db) => {
   )
 
   it('limits by the column and the bits that the resource type declares', async () => {
-    resourceType('Customer', {
+    defineResourceType('Customer', {
       class: Customer,
       id: (customer: Customer) => customer.name,
       operations: { read: 2n ** 40n, write: 1n },

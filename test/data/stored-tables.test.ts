@@ -5,7 +5,7 @@ import { EntitySchema, MikroORM } from '@mikro-orm/libsql'
 import { conversation, currentResponse, identity, scoped } from 'scopelens'
 import { persistence, repository, sqlAccessListStore, sqlUserStore, transactional } from 'scopelens/data'
 import { fileStore } from 'scopelens/file'
-import { accessList, createUsers, resourceType } from 'scopelens/security'
+import { accessList, createUsers, defineResourceType } from 'scopelens/security'
 import { createTestAgent } from 'scopelens/testing'
 import { expect, onTestFinished } from 'vitest'
 import { keepHeaders, keptHeaders, testDumps } from '../support/release-dumps.ts'
@@ -20,8 +20,8 @@ const schema = new EntitySchema({
 })
 const notes = repository(Note)
 const draft = scoped('draft', (): { note?: Note } => ({}), { scope: 'conversation' })
-const Report = resourceType('report', { operations: { read: 1, edit: 2 } })
-const Folder = resourceType('folder', { operations: ['open'] })
+const Report = defineResourceType('report', { operations: { read: 1, edit: 2 } })
+const Folder = defineResourceType('folder', { operations: ['open'] })
 // A receipt names its function by the source text, and a built-in one's does not depend on the compiler.
 const save = transactional(String)
 const credentials = { username: 'ada', password: 'correct horse' }

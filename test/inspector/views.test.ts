@@ -174,7 +174,7 @@ describe('the history', () => {
   })
 
   it('stays within its size, and a flood of requests pushes no problem out', async () => {
-    const { agent, runtime, panel } = await inspectedApp({}, { historyBytes: 100_000 })
+    const { agent, runtime, panel } = await inspectedApp({}, { maxHistoryBytes: 100_000 })
     runtime.report('EARLY', 'It happened. Mend it.')
     for (let run = 0; run < 300; run += 1) await agent.run(() => void cart.items.push('x'.repeat(2000)))
     const { entries } = await panel.query('history', { limit: 1000 })

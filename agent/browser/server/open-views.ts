@@ -4,7 +4,7 @@ import { randomId } from '../../context/ids.ts'
 import { checkOptionNames } from '../../context/options.ts'
 import { atClose } from '../../scopes/at-close.ts'
 import { Collector, firstValue } from '../collector.ts'
-import { type Answer, type AskOptions, COMMAND_ACTION, type Message, type ViewName } from '../messages.ts'
+import { type AskOptions, COMMAND_ACTION, type Message, type ViewAnswer, type ViewName } from '../messages.ts'
 import { MAX_MESSAGE_BYTES, Room, tooLarge } from './room.ts'
 import { nameOf, send } from './send.ts'
 
@@ -40,7 +40,7 @@ export interface OpenViews {
   /** The first answer, or `undefined` if no view has a handler. It rejects when the time is up. */
   ask<Value = unknown>(type: string, data?: unknown, options?: AskOptions): Promise<Value | undefined>
   /** What each view with a handler answered, or that it failed or was too slow. */
-  askAll<Value = unknown>(type: string, data?: unknown, options?: AskOptions): Promise<Answer<Value>[]>
+  askAll<Value = unknown>(type: string, data?: unknown, options?: AskOptions): Promise<ViewAnswer<Value>[]>
 }
 
 export const openViews: OpenViews = {
@@ -70,7 +70,7 @@ export const openViews: OpenViews = {
   ask: async <Value>(type: string, data?: unknown, options?: AskOptions) =>
     firstValue(type, await ask(type, data, options, true)) as Value | undefined,
   askAll: <Value>(type: string, data?: unknown, options?: AskOptions) =>
-    ask(type, data, options, false) as Promise<Answer<Value>[]>,
+    ask(type, data, options, false) as Promise<ViewAnswer<Value>[]>,
 }
 
 function currentRoom(): Room | undefined {
@@ -98,7 +98,7 @@ async function ask(
   data: unknown,
   options: AskOptions | undefined,
   firstOnly: boolean,
-): Promise<Answer[]> {
+): Promise<ViewAnswer[]> {
   checkOptionNames('A request to views', options ?? {}, ['to', 'timeout'])
   const context = currentContext('openViews')
   const request = randomId()

@@ -1,11 +1,11 @@
 import fc from 'fast-check'
 import { identity } from 'scopelens'
-import { accessList, memoryAccessListStore, resourceType } from 'scopelens/security'
+import { accessList, defineResourceType, memoryAccessListStore } from 'scopelens/security'
 import { describe, expect, it, vi } from 'vitest'
 import { trustingAgent } from '../../../test/support/secured-app.ts'
 
-const files = resourceType('File', { operations: ['read', 'write', 'run'] })
-const flags = resourceType('Flag', { operations: { read: 1, write: 2 ** 40, run: 2n ** 62n } })
+const files = defineResourceType('File', { operations: ['read', 'write', 'run'] })
+const flags = defineResourceType('Flag', { operations: { read: 1, write: 2 ** 40, run: 2n ** 62n } })
 const OPERATIONS = ['read', 'write', 'run'] as const
 const ada = { user: 'ada' }
 

@@ -89,7 +89,7 @@ function targetOf(resource: unknown): GrantTarget {
   const type = typeNameOf(resource)
   const id = isWholeType(resource) ? null : idOf(resource)
   if (id === null || isStorableText(id)) return { type, id }
-  const message = `This ${type} has no id to hang a grant on. Save it first, or give its resourceType() an id function.`
+  const message = `This ${type} has no id to hang a grant on. Save it first, or give its resource type an id function.`
   throw new ScopelensError('INVALID_PERMISSION', message)
 }
 

@@ -9,7 +9,7 @@ export function typeNameOf(resource: unknown): string {
   const type = typeOf(resource)
   if (isStorableText(type)) return type
   const message =
-    'This resource has no type. Give a class instance or { type, id }, or declare a resourceType() for it.'
+    'This resource has no type. Give a class instance or { type, id }, or declare one with defineResourceType().'
   throw new ScopelensError('INVALID_PERMISSION', message)
 }
 

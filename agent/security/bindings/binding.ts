@@ -30,10 +30,10 @@ const appliedOf = new WeakMap<object, Applied>()
  * Defines a named rule, with exactly one authorizer.
  *
  * @example
- * const olderThan = binding('older than', { authorize: ({ user }, age: number) => Number(user?.age) > age })
+ * const olderThan = defineBinding('older than', { authorize: ({ user }, age: number) => Number(user?.age) > age })
  * app.get('/wine', guard(olderThan.with(17)), listWines)
  */
-export function binding<
+export function defineBinding<
   Values extends unknown[] = [],
   Given extends Answer | PromiseLike<Answer> = Answer | Promise<Answer>,
 >(name: string, rule: Rule<Values, Given>): BindingType<Values, Given extends PromiseLike<unknown> ? true : false> {
@@ -66,7 +66,10 @@ function bindingOf(applied: Applied): Binding {
 export function unwrap(bindings: readonly Binding[]): Applied[] {
   const all = bindings.map((each) => appliedOf.get(each))
   if (all.length === 0 || all.includes(undefined)) {
-    throw new ScopelensError('INVALID_BINDING', 'This needs one or more bindings. Make them with binding() or needs.')
+    throw new ScopelensError(
+      'INVALID_BINDING',
+      'This needs one or more bindings. Make them with defineBinding() or needs.',
+    )
   }
   const short = all.find((applied) => applied !== undefined && applied.values.length < applied.rule.arity)
   if (short !== undefined) throw invalidBinding(short.rule.name, 'takes values. Apply it as binding.with(...)')

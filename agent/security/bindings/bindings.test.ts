@@ -1,6 +1,6 @@
 import { identity, scoped } from 'scopelens'
 import { guard } from 'scopelens/express'
-import { binding, needs, secureClass, secured, secureMethod, violationsOf } from 'scopelens/security'
+import { defineBinding, needs, secureClass, secured, secureMethod, violationsOf } from 'scopelens/security'
 import { describe, expect, it, vi } from 'vitest'
 import { expressApp } from '../../../test/support/express-app.ts'
 import { trustingAgent } from '../../../test/support/secured-app.ts'
@@ -8,7 +8,7 @@ import { trustingAgent } from '../../../test/support/secured-app.ts'
 const admin = { user: { id: 'ada' }, roles: ['admin'], groups: ['/it/north'] }
 const denied = expect.objectContaining({ code: 'ACCESS_DENIED' })
 const invalid = expect.objectContaining({ code: 'INVALID_BINDING' })
-const answering = (authorize: any) => binding('rule', { authorize })
+const answering = (authorize: any) => defineBinding('rule', { authorize })
 const firstOnly = {
   name: 'first',
   vote: ({ type, id, operation }) =>
@@ -44,7 +44,7 @@ describe('an authorizer', () => {
 
   it("sees the identity, the call and the binding's values", async () => {
     const authorize = vi.fn((_call, _limit: number) => true)
-    const limited = binding('limit', { authorize })
+    const limited = defineBinding('limit', { authorize })
     const till = {
       pay: secured(function pay(amount: number) {
         return amount
@@ -61,7 +61,7 @@ describe('an authorizer', () => {
   })
 
   it('can check the result instead, of a synchronous or an asynchronous call', async () => {
-    const own = binding('own', { after: ({ user, result }: any) => result.owner === user.id })
+    const own = defineBinding('own', { after: ({ user, result }: any) => result.owner === user.id })
     await trustingAgent().as('ada', async () => {
       const [now, later] = [secured((owner) => ({ owner }), own), secured((owner) => Promise.resolve({ owner }), own)]
       expect([now('ada'), await later('ada')]).toEqual([{ owner: 'ada' }, { owner: 'ada' }])
@@ -104,7 +104,7 @@ describe('an authorizer', () => {
 it('asks every voter, and keeps their violations for the app alone', async () => {
   const { as, decisions } = audited()
   const age = () => ['too young']
-  const voters = binding('checkout', { voters: [age, () => [], async () => ['no address']] })
+  const voters = defineBinding('checkout', { voters: [age, () => [], async () => ['no address']] })
   const error = await as(
     'ada',
     secured(() => 1, voters),
@@ -119,13 +119,13 @@ it('asks every voter, and keeps their violations for the app alone', async () =>
   expect(
     await as(
       'ada',
-      secured(() => 1, binding('none', { voters: [() => []] })),
+      secured(() => 1, defineBinding('none', { voters: [() => []] })),
     ),
   ).toBe(1)
   await expect(
     as(
       'ada',
-      secured(() => 1, binding('silent', { voters: [() => undefined] })),
+      secured(() => 1, defineBinding('silent', { voters: [() => undefined] })),
     ),
   ).rejects.toEqual(denied)
 })
@@ -206,7 +206,7 @@ it('guards a route', async () => {
     routes(app) {
       const readable = needs.permission('read', { type: 'Order', from: (req: any) => req.params.id })
       app.get('/orders/:id', guard(needs.verified, needs.group('/it'), readable), (_, res) => res.end())
-      app.get('/after', guard(binding('after', { after: () => true })), (_, res) => res.end())
+      app.get('/after', guard(defineBinding('after', { after: () => true })), (_, res) => res.end())
     },
   })
   const client = browser()
@@ -217,11 +217,11 @@ it('guards a route', async () => {
 })
 
 it.each([
-  ['no authorizer', () => binding('x', {})],
-  ['two authorizers', () => binding('x', { authorize: () => true, after: () => true })],
-  ['no voters', () => binding('x', { voters: [] })],
-  ['an authorizer that is no function', () => binding('x', { authorize: true as any })],
-  ['missing values', () => secured(() => 1, binding('x', { authorize: (_, role: string) => !role }) as any)],
+  ['no authorizer', () => defineBinding('x', {})],
+  ['two authorizers', () => defineBinding('x', { authorize: () => true, after: () => true })],
+  ['no voters', () => defineBinding('x', { voters: [] })],
+  ['an authorizer that is no function', () => defineBinding('x', { authorize: true as any })],
+  ['missing values', () => secured(() => 1, defineBinding('x', { authorize: (_, role: string) => !role }) as any)],
   ['no binding', () => (secured as any)(() => 1)],
   ['a predicate in place of a binding', () => secured(() => 1, (() => true) as any)],
   ['a class in place of a function', () => secured(class {} as any, needs.login)],

@@ -1,5 +1,5 @@
 import { groupPath, roleName } from '../principals.ts'
-import { type Binding, binding } from './binding.ts'
+import { type Binding, defineBinding } from './binding.ts'
 import { invalidBinding, type PermissionTarget } from './rule.ts'
 
 /**
@@ -19,16 +19,16 @@ export interface Needs {
 }
 
 export const needs: Needs = {
-  login: binding('logged in', { authorize: ({ user }) => user !== null }),
-  verified: binding('verified', { authorize: ({ identity }) => identity.requireVerified() !== undefined }),
+  login: defineBinding('logged in', { authorize: ({ user }) => user !== null }),
+  verified: defineBinding('verified', { authorize: ({ identity }) => identity.requireVerified() !== undefined }),
   role(role, group) {
     const path = group === undefined ? undefined : groupPath(group)
     const name = `role ${roleName(role)}${path === undefined ? '' : ` in ${path}`}`
-    return binding(name, { authorize: ({ identity }) => identity.hasRole(role, path) })
+    return defineBinding(name, { authorize: ({ identity }) => identity.hasRole(role, path) })
   },
   group(group) {
     const path = groupPath(group)
-    return binding(`group ${path}`, { authorize: ({ identity }) => identity.inGroup(path) })
+    return defineBinding(`group ${path}`, { authorize: ({ identity }) => identity.inGroup(path) })
   },
   permission(operation, target = {}) {
     const name = `permission ${operation}`
@@ -36,6 +36,6 @@ export const needs: Needs = {
     if (typeof target !== 'object' || target === null) {
       throw invalidBinding(name, 'has no valid target. Give { argument }, { from } or { type }')
     }
-    return binding(name, { permission: { ...target, operation } })
+    return defineBinding(name, { permission: { ...target, operation } })
   },
 }

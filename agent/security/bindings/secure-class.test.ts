@@ -1,4 +1,4 @@
-import { binding, needs, secureClass } from 'scopelens/security'
+import { defineBinding, needs, secureClass } from 'scopelens/security'
 import { describe, expect, it } from 'vitest'
 import { trustingAgent } from '../../../test/support/secured-app.ts'
 
@@ -53,7 +53,7 @@ describe('a binding on a class', () => {
   })
 
   it("lets its authorizer read the target's accessors, and still applies a second binding to them", async () => {
-    const own = binding('own', { authorize: ({ user, target }: any) => target.owner === user.id })
+    const own = defineBinding('own', { authorize: ({ user, target }: any) => target.owner === user.id })
     const vault = new (secureClass(secureClass(vaultClass(), needs.role('admin')), own))()
     const { as } = trustingAgent()
     expect(await as(admin, () => [vault.gold, vault.open()])).toEqual([1, 1])
@@ -63,8 +63,8 @@ describe('a binding on a class', () => {
   })
 
   it('refuses to wait in an accessor, which then never runs', async () => {
-    expect(() => secureClass(vaultClass(), binding('slow', { authorize: async () => true }))).toThrow(invalid)
-    const vault = new (secureClass(vaultClass(), binding('late', { authorize: () => Promise.resolve(true) })))()
+    expect(() => secureClass(vaultClass(), defineBinding('slow', { authorize: async () => true }))).toThrow(invalid)
+    const vault = new (secureClass(vaultClass(), defineBinding('late', { authorize: () => Promise.resolve(true) })))()
     await trustingAgent().as('ada', async () => {
       expect(() => (vault.gold = 0)).toThrow(invalid)
       await new Promise(setImmediate)

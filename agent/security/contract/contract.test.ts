@@ -1,5 +1,5 @@
+import { accessListStoreContract, userStoreContract } from 'scopelens/contracts'
 import { memoryAccessListStore, memoryUserStore } from 'scopelens/security'
-import { accessListStoreContract, userStoreContract } from 'scopelens/security/contract'
 import { describe, it } from 'vitest'
 
 describe('the memory access-list store', () => {

@@ -4,10 +4,6 @@ import type { UserStore } from '../users/store.ts'
 import { accessListCases } from './access-list-cases.ts'
 import { userCases } from './user-cases.ts'
 
-export type * from '../access-lists/store.ts'
-export type * from '../users/store.ts'
-export type { ContractCase }
-
 function suite<Subject>(
   cases: Readonly<Record<string, (store: Subject) => Promise<void>>>,
   createStore: () => Subject | Promise<Subject>,

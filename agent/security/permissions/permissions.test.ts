@@ -1,6 +1,6 @@
 import { inspect } from 'node:util'
 import { identity } from 'scopelens'
-import { accessList, resourceType } from 'scopelens/security'
+import { accessList, defineResourceType } from 'scopelens/security'
 import { describe, expect, it, vi } from 'vitest'
 import { trustingAgent } from '../../../test/support/secured-app.ts'
 import { tryCheck } from '../inspection.ts'
@@ -8,7 +8,7 @@ import { tryCheck } from '../inspection.ts'
 class Order {
   id = 1
 }
-const orders = resourceType('Order', { class: Order, operations: ['read', 'cancel'] })
+const orders = defineResourceType('Order', { class: Order, operations: ['read', 'cancel'] })
 const always = (name: string, vote: unknown, more = {}) => ({ name, vote: () => vote, ...more })
 const broken = { name: 'broken', vote: () => JSON.parse('{') }
 
@@ -89,7 +89,11 @@ it('identifies a resource by its class, its own strategy, a registered one, or a
     static resourceId = (parcel) => parcel.code
     code = 'p-1'
   }
-  resourceType('Row', { operations: ['read'], matches: (value) => 'rowKey' in value, id: (row: any) => row.rowKey })
+  defineResourceType('Row', {
+    operations: ['read'],
+    matches: (value) => 'rowKey' in value,
+    id: (row: any) => row.rowKey,
+  })
   const seen: string[] = []
   const { as } = trustingAgent({
     resolvers: [{ name: 'spy', vote: ({ type, id }) => seen.push(`${type}:${id}`) && 'abstain' }],
@@ -191,6 +195,6 @@ describe('explanations', () => {
 it.each([[[]], [{ a: 3 }], [{ a: 1, b: 1 }], [{ a: 2n ** 63n }], [{ a: 0 }], [{ a: 0.5 }], [['']], [undefined]])(
   'refuses a resource type with bad operations, case %#',
   (operations: any) => {
-    expect(() => resourceType('Bad', { operations })).toThrow(expect.objectContaining({ code: 'INVALID_OPTION' }))
+    expect(() => defineResourceType('Bad', { operations })).toThrow(expect.objectContaining({ code: 'INVALID_OPTION' }))
   },
 )

@@ -20,10 +20,10 @@ export interface ResourceTypeOptions<Operation extends string, Instance> {
  * Declares a kind of resource and its operations. Any other operation on it is then a type error, and is denied.
  *
  * @example
- * const orders = resourceType('Order', { class: Order, operations: ['read', 'cancel'] })
+ * const orders = defineResourceType('Order', { class: Order, operations: ['read', 'cancel'] })
  * identity.hasPermission(orders.ref('o-17'), 'read')
  */
-export function resourceType<const Operation extends string, Instance = unknown>(
+export function defineResourceType<const Operation extends string, Instance = unknown>(
   name: string,
   options: ResourceTypeOptions<Operation, Instance>,
 ): ResourceType<Operation, Instance> {

@@ -6,8 +6,6 @@ import { lockCases } from './lock-cases.ts'
 import { overviewCases } from './overview-cases.ts'
 import { Probe } from './probe.ts'
 
-export * from '../store.ts'
-
 export interface ContractCase {
   readonly name: string
   /** Rejects, with an error from `node:assert`, when the store breaks the contract. */

@@ -1,6 +1,7 @@
 import { resolve } from 'node:path'
 import { fileURLToPath } from 'node:url'
 import { ScopelensError } from '../../context/errors.ts'
+import { checkOptionNames } from '../../context/options.ts'
 import type { CapacityOptions } from '../memory/capacity.ts'
 import type { Store } from '../store.ts'
 import { FileStore } from './file-store.ts'
@@ -21,5 +22,6 @@ export function fileStore(options: FileStoreOptions): Store {
   if (typeof dir !== 'string' || dir === '') {
     throw new ScopelensError('INVALID_OPTION', "fileStore has no folder. Name one: fileStore({ dir: '.state' }).")
   }
+  checkOptionNames('fileStore()', options, ['dir', 'maxSessions', 'maxBytes'])
   return new FileStore(resolve(dir), options)
 }

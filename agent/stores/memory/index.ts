@@ -1,3 +1,4 @@
+import { checkOptionNames } from '../../context/options.ts'
 import { Hosts } from '../hosts.ts'
 import type { Store, StoreHost } from '../store.ts'
 import type { CapacityOptions } from './capacity.ts'
@@ -38,5 +39,6 @@ class MemoryStore extends MemoryEngine {
  * const agent = createAgent({ store: memoryStore({ maxSessions: 10_000 }) })
  */
 export function memoryStore(options: MemoryStoreOptions = {}): Store {
+  checkOptionNames('memoryStore()', options, ['maxSessions', 'maxBytes'])
   return new MemoryStore(options, new Hosts())
 }

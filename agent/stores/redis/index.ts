@@ -1,5 +1,6 @@
 import { type Duration, toMillis } from '../../context/duration.ts'
 import { ScopelensError } from '../../context/errors.ts'
+import { checkOptionNames } from '../../context/options.ts'
 import type { Store } from '../store.ts'
 import { driverFor, type RedisClient } from './driver.ts'
 import { RedisStore } from './redis-store.ts'
@@ -24,6 +25,7 @@ export interface RedisStoreOptions {
  */
 export function redisStore(options: RedisStoreOptions): Store {
   const driver = driverFor(options?.client)
+  checkOptionNames('redisStore()', options, ['client', 'prefix', 'timeout'])
   const { prefix = 'scopelens:' } = options
   if (typeof prefix !== 'string' || /[{}]/.test(prefix)) {
     throw new ScopelensError(
