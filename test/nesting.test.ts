@@ -273,3 +273,48 @@ describe('attributes, handles and callbacks', () => {
     expect(log).toEqual(['c2:evicted'])
   })
 })
+
+describe('the 410 for a child that is gone', () => {
+  const parentOf = (within, cid: string) => within(cid, () => {}).catch((error) => [error.reason, error.parentId])
+
+  test('names its parent, for as long as that runs', async () => {
+    const { within, child } = await started()
+    await child('root', 'kid')
+    await child('kid', 'grandchild', { type: 'isolated' })
+    await within('grandchild', () => conversation.end())
+    expect(await parentOf(within, 'grandchild')).toEqual(['ended', 'kid'])
+    await within('kid', () => conversation.end())
+    expect(await parentOf(within, 'kid')).toEqual(['ended', 'root'])
+    expect(await parentOf(within, 'grandchild')).toEqual(['ended', undefined])
+    await within('root', () => conversation.end())
+    expect(await parentOf(within, 'kid')).toEqual(['ended', undefined])
+  })
+
+  test('names the parent of one that expired, but no parent that has expired too', async () => {
+    const { within, child, advance } = await started()
+    await child('root', 'kid', { timeout: '1m' })
+    advance(120_000)
+    expect(await parentOf(within, 'kid')).toEqual(['expired', 'root'])
+    advance(3_600_000)
+    expect(await parentOf(within, 'kid')).toEqual(['expired', undefined])
+  })
+
+  test('names none for an id that has served under two parents', async () => {
+    const { within, child } = await started()
+    await within(undefined, () => void conversation.begin({ id: 'other' }))
+    for (const parent of ['root', 'other']) {
+      await child(parent, 'kid')
+      await within('kid', () => conversation.end())
+    }
+    expect(await parentOf(within, 'kid')).toEqual(['ended', undefined])
+  })
+
+  test('tells another session nothing', async () => {
+    const { agent, within, child } = await started()
+    await child('root', 'kid')
+    await within('kid', () => conversation.end())
+    const other = await agent.run(() => session.start())
+    const elsewhere = (cid, fn) => agent.run(fn, { session: other, conversation: cid })
+    expect(await parentOf(elsewhere, 'kid')).toEqual(['unknown', undefined])
+  })
+})
