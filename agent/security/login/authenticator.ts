@@ -1,6 +1,5 @@
 import type { Exclusion } from '../../config/index.ts'
 import type { Duration } from '../../context/duration.ts'
-import type { IncomingRequest } from '../../context/http-request.ts'
 import { randomId } from '../../context/ids.ts'
 import type { Runtime } from '../../context/runtime.ts'
 import type { Account } from '../account.ts'
@@ -26,8 +25,10 @@ export interface DeferralDetails {
 
 export class Refusal {
   readonly reason: string
+  /** @internal */
   readonly details: RefusalDetails
 
+  /** @internal */
   constructor(reason: string, details: RefusalDetails) {
     this.reason = reason
     this.details = details
@@ -36,8 +37,10 @@ export class Refusal {
 
 export class Deferral {
   readonly state: string
+  /** @internal */
   readonly details: DeferralDetails
 
+  /** @internal */
   constructor(state: string, details: DeferralDetails) {
     this.state = state
     this.details = details
@@ -48,11 +51,12 @@ export class Deferral {
 export class LoginAttempt {
   /** Unguessable text that names this attempt in `identity.completeLogin`: OAuth's `state`. */
   readonly state: string = randomId()
-  /** Absent outside HTTP. */
-  readonly request: IncomingRequest | undefined
+  /** The client's, for throttling. Absent outside HTTP. `currentRequest()` has the rest. */
+  readonly address: string | undefined
 
-  constructor(request: IncomingRequest | undefined) {
-    this.request = request
+  /** @internal */
+  constructor(address: string | undefined) {
+    this.address = address
   }
 
   /** Return this to fail the login without asking later authenticators. */

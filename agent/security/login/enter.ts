@@ -22,7 +22,11 @@ export function enterRequest(context: RequestContext, account: CheckedAccount, e
  * Destroys the session and revokes the browser's remember-me token. Both start at once, and the response waits for them
  * and fails with them, whether or not the caller does.
  */
-export function leaveSession(context: RequestContext, reason: 'logout' | 'other-user', quiet = false): Promise<void> {
+export function leaveSession(
+  context: RequestContext,
+  reason: 'logout' | 'other-user' | 'revoked',
+  quiet = false,
+): Promise<void> {
   const leave = async (): Promise<void> => {
     const { runtime, unit } = context
     const userId = ownerOf(unit)

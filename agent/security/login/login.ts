@@ -116,7 +116,7 @@ async function attempt(
     const via = candidate.name
     let answer: CheckedAccount | Refusal | Deferral
     try {
-      const found = await candidate.authenticate?.(credentials, new LoginAttempt(context.http?.incoming))
+      const found = await candidate.authenticate?.(credentials, new LoginAttempt(context.http?.incoming.ip))
       if (!found) continue
       answer = found instanceof Refusal || found instanceof Deferral ? found : checkAccount(found, secrets)
     } catch (error) {

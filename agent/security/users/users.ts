@@ -10,6 +10,7 @@ import { type Memberships, memberships, properGroup } from './memberships.ts'
 import { memoryUserStore } from './memory-store.ts'
 import { DEFAULT_COST, hashPassword, isAffordable, type ScryptCost } from './password-hash.ts'
 import { accountOfUser, MAX_PASSWORD_LENGTH, normalUsername, passwordLogin } from './password-login.ts'
+import { followOwnChange } from './standing-login.ts'
 import type { StoredUser, UserFields, UserQuery, UserStore } from './store.ts'
 import { Throttle, type ThrottleOptions } from './throttle.ts'
 
@@ -153,7 +154,9 @@ export function createUsers(options: UsersOptions = {}): Users {
       await amend(stored.id, ({ via }) => (via === 'password' || via === 'remember-me' ? { user } : {}))
     },
     async setPassword(userId, password) {
-      const { id, username } = await change(checkUserId(userId), { passwordHash: await hashOf(password) })
+      const passwordHash = await hashOf(password)
+      const { id, username } = await change(checkUserId(userId), { passwordHash })
+      followOwnChange(id, passwordHash)
       await everywhere((runtime) => endSessionsOf(runtime, id, { keepCurrent: true }))
       await everywhere((runtime) => throttle?.clear(runtime, username))
     },
