@@ -99,7 +99,7 @@ export class MemoryEngine implements Store {
         if (due < slot.due) this.#table.deadlines.set(slot, due)
       }
       this.#table.update(slot)
-      this.#table.markUsed(slot)
+      this.#table.uses.markUsed(slot)
       this.#makeRoom(slot, removed)
     }
     this.#release(session, owner, commit.release, commit.now)
@@ -169,7 +169,7 @@ export class MemoryEngine implements Store {
     if (image) {
       const slot = this.#table.add(SessionTree.from(image))
       this.#table.deadlines.set(slot, slot.tree.firstDeadline())
-      this.#table.markUsed(slot)
+      this.#table.uses.markUsed(slot)
       this.#table.update(slot)
     }
     this.#locks.wake(session)
@@ -194,7 +194,7 @@ export class MemoryEngine implements Store {
     const records = nodes.map(snapshot)
     if (slot && tree && !query.peek) {
       for (const node of nodes) if (!node.above || node.key === window || node.key === conversation) markUsed(node, now)
-      this.#table.markUsed(slot)
+      this.#table.uses.markUsed(slot)
       this.#observer?.used(session)
     }
     const has = (key: string): boolean => tree?.records.has(key) ?? false
@@ -234,7 +234,7 @@ export class MemoryEngine implements Store {
 
   #makeRoom(spared: Slot, removed: Removal[]): void {
     while (this.#capacity.isExceeded(this.#table)) {
-      const victim = this.#table.leastNeeded(spared, ({ tree }) => this.#locks.live(tree.id).length > 0)
+      const victim = this.#table.uses.leastNeeded(spared, ({ tree }) => this.#locks.live(tree.id).length > 0)
       const root = victim?.tree.records.get(ROOT)
       if (!victim || !root) return
       removed.push(this.#remove(victim, root, 'evicted'))

@@ -47,6 +47,16 @@ describe('at its limits', () => {
     expect(report.mock.calls.map(([, message]) => message.includes('logins'))).toEqual([true, false])
   })
 
+  it('lets a flood of unowned records push out its own kind, and no login, keyed context or rarer kind', async () => {
+    const { add } = opened({ maxSessions: 15 })
+    await add({ space: 'login-throttle' })
+    await add({ space: 'scope-tenant' })
+    for (let user = 0; user < 10; user++) await add({ user: `u${user}` })
+    const flood = []
+    for (let token = 0; token < 20; token++) flood.push(await add({ space: 'forms' }))
+    expect(flood.flatMap(({ evicted }) => evicted)).toEqual(flood.slice(0, 17).map(({ session }) => session))
+  })
+
   it('spares a session that is in use', async () => {
     const { add } = opened({ maxSessions: 2 })
     await (await add()).lock(ROOT, 'a')

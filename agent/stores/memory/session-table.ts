@@ -1,23 +1,15 @@
 import { type ListQuery, ROOT, type SessionPage, type SessionSummary } from '../store.ts'
 import { type Due, DueHeap } from './due-heap.ts'
+import { EvictionOrder, type Used } from './eviction-order.ts'
 import { SerialList } from './serial-list.ts'
 import type { SessionTree } from './session-tree.ts'
 
 /** A session with its place in each index. `due` may be too early, so that using a session need not move it. */
-export interface Slot extends Due {
-  readonly tree: SessionTree
+export interface Slot extends Due, Used<Slot> {
   readonly serial: number
   /** The user and size that the indexes know of. */
   user: string | undefined
   bytes: number
-  line: UseLine | undefined
-  older: Slot | undefined
-  newer: Slot | undefined
-}
-
-interface UseLine {
-  oldest: Slot | undefined
-  newest: Slot | undefined
 }
 
 /** All sessions: by id, by space, by user, by deadline and by last use. */
@@ -25,8 +17,7 @@ export class SessionTable {
   readonly #slots = new Map<string, Slot>()
   readonly #spaces = new Map<string, SerialList<Slot>>()
   readonly #users = new Map<string, Set<Slot>>()
-  readonly #anonymous: UseLine = { oldest: undefined, newest: undefined }
-  readonly #others: UseLine = { oldest: undefined, newest: undefined }
+  readonly uses = new EvictionOrder<Slot>()
   readonly deadlines = new DueHeap<Slot>()
   #serial = 0
   bytes = 0
@@ -78,7 +69,7 @@ export class SessionTable {
     this.#slots.delete(id)
     this.bytes -= slot.bytes
     this.deadlines.delete(slot)
-    unlink(slot)
+    this.uses.delete(slot)
     const listed = this.#spaces.get(space)
     listed?.delete(slot)
     if (listed?.size === 0) this.#spaces.delete(space)
@@ -86,31 +77,6 @@ export class SessionTable {
     const sessions = this.#users.get(slot.user)
     sessions?.delete(slot)
     if (sessions?.size === 0) this.#users.delete(slot.user)
-  }
-
-  markUsed(slot: Slot): void {
-    const line = slot.tree.user === undefined && slot.tree.space === 'session' ? this.#anonymous : this.#others
-    if (line.newest === slot) return
-    unlink(slot)
-    slot.line = line
-    slot.older = line.newest
-    if (line.newest) line.newest.newer = slot
-    else line.oldest = slot
-    line.newest = slot
-  }
-
-  /** The session to give up first: anonymous before any other, and within each kind, one that is not in use. */
-  leastNeeded(spared: Slot, inUse: (slot: Slot) => boolean): Slot | undefined {
-    for (const line of [this.#anonymous, this.#others]) {
-      let fallback: Slot | undefined
-      for (let slot = line.oldest; slot; slot = slot.newer) {
-        if (slot === spared) continue
-        if (!inUse(slot)) return slot
-        fallback ??= slot
-      }
-      if (fallback) return fallback
-    }
-    return undefined
   }
 
   page({ space, user, cursor, limit }: ListQuery): SessionPage {
@@ -124,16 +90,6 @@ export class SessionTable {
     const sessions = slots.slice(0, limit).map(({ tree }) => summarize(tree))
     return slots.length > limit ? { sessions, cursor: String(slots[limit - 1]?.serial ?? after) } : { sessions }
   }
-}
-
-function unlink(slot: Slot): void {
-  const { line, older, newer } = slot
-  if (!line) return
-  if (older) older.newer = newer
-  else line.oldest = newer
-  if (newer) newer.older = older
-  else line.newest = older
-  slot.line = slot.older = slot.newer = undefined
 }
 
 function summarize({ id, user, records }: SessionTree): SessionSummary {
