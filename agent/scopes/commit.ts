@@ -59,7 +59,7 @@ function* send(plan: CommitPlan, release: readonly string[]): Steps<void> {
       endings: plan.endings,
       writes: plan.records.map(writeOf),
       space: unit.space,
-      token: credential && { add: credential.token, drop: unit.credential?.token },
+      token: credential && { add: credential.token, drop: unit.soleToken || unit.credential?.token },
       user: plan.login,
       limits: { conversation: runtime.limits.maxConversations, window: runtime.limits.maxWindows },
     }

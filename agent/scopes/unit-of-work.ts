@@ -36,6 +36,8 @@ export class UnitOfWork {
   user: string | undefined
   /** A login to store with the next commit. */
   login: string | undefined
+  /** Whether that login's cookie replaces all that open the session, and not just this request's. */
+  soleToken = false
   /** Makes the error for any use of the session, when it could not or may not be loaded. */
   refusal: (() => Error) | undefined
   /** The live bags by key, parents first. */

@@ -221,8 +221,8 @@ export interface Commit {
   readonly writes: readonly RecordWrite[]
   /** Lists a session that this commit creates apart from browser sessions, whose space is `session`. */
   readonly space: string
-  /** A cookie hash to accept from now on, and the one that it replaces. */
-  readonly token?: { readonly add: string; readonly drop?: string | undefined } | undefined
+  /** A cookie hash to accept from now on, and the one that it replaces, or `true` if it replaces all. */
+  readonly token?: { readonly add: string; readonly drop?: string | true | undefined } | undefined
   /** Gives the session its user. If it has another user already, the commit is `other-user`. */
   readonly user?: string | undefined
   /**

@@ -112,6 +112,9 @@ export const loadCases: Cases = {
     await probe.apply({ token: { add: 'last' } })
     assert.equal((await probe.load({ token: 't0' })).status, 'missing')
     for (const token of ['t1', 'last']) loaded(await probe.load({ token }))
+    await probe.apply({ token: { add: 'sole', drop: true } })
+    for (const token of ['t1', 'last']) assert.equal((await probe.load({ token })).status, 'missing')
+    loaded(await probe.load({ token: 'sole' }))
   },
 
   async 'loads and locks a session that does not exist, when no cookie is given'(probe) {

@@ -120,7 +120,8 @@ export class SessionTree {
   }
 
   accept({ add, drop }: NonNullable<Commit['token']>): void {
-    this.tokens = [...this.tokens.filter((token) => token !== drop && token !== add), add].slice(-MAX_TOKENS)
+    const kept = drop === true ? [] : this.tokens.filter((token) => token !== drop && token !== add)
+    this.tokens = [...kept, add].slice(-MAX_TOKENS)
   }
 
   /** Removes a record and everything below it. */

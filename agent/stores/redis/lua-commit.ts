@@ -40,6 +40,7 @@ if changes then
     session.user, session.gotUser = user, true
   end
   if addToken ~= 'null' then
+    if dropToken == 'true' then session.tokens = '' end
     session.tokens = keepLast(without(without(session.tokens, dropToken), addToken) .. '\n' .. addToken, ${MAX_TOKENS})
   end
   session.version, session.changed = format('%d', session.version + 1), true

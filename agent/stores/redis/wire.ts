@@ -27,7 +27,7 @@ type WireCommitResult =
   | { status: 'conflict'; conflicts: [key: string, name: string, version?: number, data?: string][] }
 
 /** One line of a script's input. */
-export function text(value: string | null | undefined): string {
+export function text(value: string | true | null | undefined): string {
   return value === undefined ? 'null\n' : `${JSON.stringify(value)}\n`
 }
 
