@@ -63,6 +63,7 @@ describeWith(['redis-server'], 'the keys in Redis', () => {
     const newer = new Probe(storeOf(), 'one')
     const other = newer.another()
     await Promise.all([newer.seed(), other.seed()])
+    await newer.apply({ user: 'ann' })
     const key = `scopelens:{${shardOf('one')}}:s:one`
     await client.hSet(key, '#', '2\tanything')
     const before = await client.hGetAll(key)
@@ -71,6 +72,8 @@ describeWith(['redis-server'], 'the keys in Redis', () => {
     expect((await newer.store.list({ space: 'session', limit: 5 })).sessions.map(({ id }) => id)).toEqual([
       other.session,
     ])
+    const own = newer.store.list({ space: 'session', user: 'ann', limit: 5 })
+    await expect(own).rejects.toMatchObject({ code: 'STORE_FORMAT' })
     expect((await newer.store.sweep(1e12, 5)).map(({ session }) => session)).toEqual([other.session])
     expect(await client.hGetAll(key)).toEqual(before)
   })

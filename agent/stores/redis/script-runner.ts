@@ -166,12 +166,14 @@ function unavailable(problem: string, cause?: unknown): ScopelensError {
   return new ScopelensError('STORE_UNAVAILABLE', message, { status: 503, cause })
 }
 
+export function unknownFormat(cause?: unknown): ScopelensError {
+  const message =
+    'A session in Redis has a format that this version does not know, and is left as it is. Upgrade Scopelens in this process.'
+  return new ScopelensError('STORE_FORMAT', message, { status: 503, cause })
+}
+
 function refused(cause: unknown): ScopelensError {
-  if (messageOf(cause).includes(UNKNOWN_FORMAT)) {
-    const message =
-      'A session in Redis has a format that this version does not know, and is left as it is. Upgrade Scopelens in this process.'
-    return new ScopelensError('STORE_FORMAT', message, { status: 503, cause })
-  }
+  if (messageOf(cause).includes(UNKNOWN_FORMAT)) return unknownFormat(cause)
   const message = `Redis refused the command: ${messageOf(cause)}. Check its memory, its role and this user's permissions.`
   return new ScopelensError('STORE_UNAVAILABLE', message, { status: 503, cause })
 }

@@ -1,7 +1,7 @@
 import type { ListQuery, Removal, SessionPage, SessionSummary } from '../store.ts'
 import type { CallIds } from './call-ids.ts'
 import { DUE_SHARDS, LIST, SWEEP } from './lua-upkeep.ts'
-import { type ScriptRunner, script } from './script-runner.ts'
+import { type ScriptRunner, script, unknownFormat } from './script-runner.ts'
 import { SHARDS } from './shards.ts'
 import { decodeRemoval, decodeTimeout, number, span, text, type WireRemoval } from './wire.ts'
 
@@ -59,6 +59,8 @@ export async function listShards(runner: ScriptRunner, query: ListQuery): Promis
     for (const [offset, reply] of replies.entries()) {
       for (const row of JSON.parse(reply) as WireSummary[]) {
         if (row.length > 1) sessions.push(decodeSummary(row))
+        // A user's sessions are listed in order to end them, which must not seem to succeed with one left out.
+        else if (query.user !== undefined) throw unknownFormat()
         if (--room <= 0) return { sessions, cursor: `${next + offset}:${row[0]}` }
       }
     }
