@@ -274,3 +274,23 @@ describe('deploys', () => {
     expect(await step(() => box.value.cents)).toBe(5)
   })
 })
+
+describe('frozen objects', () => {
+  test('an instance that its constructor freezes keeps its stored fields', async () => {
+    class Price {
+      cents: number
+      constructor(cents = 0) {
+        this.cents = cents
+        Object.freeze(this)
+      }
+    }
+    const { roundTrip } = await stored({ types: [Price] })
+    expect(await roundTrip(new Price(995))).toStrictEqual(new Price(995))
+  })
+
+  test('a frozen bean is refused, since changes inside it could not be restored', async () => {
+    const frozen = scoped('frozen', () => Object.freeze({ items: [1] }), { scope: 'session' })
+    const { step } = await stored()
+    await expect(step(() => frozen.items.push(2))).rejects.toThrow('frozen.items is read-only')
+  })
+})

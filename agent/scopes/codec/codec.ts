@@ -124,6 +124,13 @@ export class Codec {
   }
 
   #checkRestorable(subject: Subject): void {
+    const { definition, shape } = subject
+    if (shape.readOnly !== undefined) {
+      throw new ScopelensError(
+        'STATE_NOT_STORABLE',
+        `${describeBean(definition.name)} cannot be stored: ${definition.name}.${shape.readOnly} is read-only, so it could not be restored. Do not freeze the bean, or list the field under \`transient\`.`,
+      )
+    }
     const prototype: object = Object.getPrototypeOf(subject.instance) ?? Object.prototype
     if (this.#restorable.has(prototype)) return
     new Flattener(this, subject).checkRestorable(subject.instance)

@@ -2,7 +2,7 @@ import { proxyOfDefinition } from '../definition.ts'
 import { makeDependent } from '../instantiate.ts'
 import type { Codec, StorableClass, Subject } from './codec.ts'
 import { isTagged, TAG, type Tagged } from './envelope.ts'
-import { deleteAbsent, isCollection, setField } from './shape.ts'
+import { deleteAbsent, isCollection, isReadOnly, setField } from './shape.ts'
 
 /** Turns the graph that `Flattener` made back into live values. */
 export class Inflater {
@@ -96,15 +96,22 @@ export class Inflater {
   }
 }
 
-/** A constructor that takes no arguments runs, so that new fields get their defaults. Any other is bypassed. */
+/**
+ * A constructor that takes no arguments runs, so that new fields get their defaults. Any other is bypassed. An instance
+ * that its constructor froze or sealed only lends its defaults.
+ */
 export function blankOf(type: StorableClass): object {
-  if (type.length === 0) {
-    try {
-      return Reflect.construct(type, [])
-    } catch {
-      // It needs arguments after all.
-    }
-  }
+  const made = type.length === 0 ? tryConstruct(type) : undefined
+  if (made && Object.isExtensible(made) && !Object.keys(made).some((key) => isReadOnly(made, key))) return made
   const base = [Map, Set, Array].find((builtIn) => type.prototype instanceof builtIn) ?? Object
-  return Reflect.construct(base, [], type)
+  return Object.assign(Reflect.construct(base, [], type), made)
+}
+
+function tryConstruct(type: StorableClass): object | undefined {
+  try {
+    return Reflect.construct(type, [])
+  } catch {
+    // It needs arguments after all.
+    return undefined
+  }
 }

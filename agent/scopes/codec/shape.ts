@@ -6,6 +6,8 @@ export interface Shape {
   readonly fields: readonly string[]
   /** What the constructor makes afresh each time: functions by their value, getters and transient fields as `true`. */
   readonly rebuilt: ReadonlyMap<string, unknown> | undefined
+  /** A field to store that a restore could not assign. */
+  readonly readOnly?: string | undefined
 }
 
 export function isCollection(value: object): value is Map<unknown, unknown> | Set<unknown> | unknown[] {
@@ -21,17 +23,19 @@ export function fieldNames(instance: object): string[] {
 export function shapeOf(instance: object, { transient }: Definition): Shape {
   const fields: string[] = []
   let rebuilt = transient && new Map<string, unknown>(transient.map((key) => [key, true]))
+  let readOnly: string | undefined
   for (const key of fieldNames(instance)) {
     if (rebuilt?.has(key)) continue
     const property = Object.getOwnPropertyDescriptor(instance, key) as PropertyDescriptor
     if ('value' in property && typeof property.value !== 'function') {
       fields.push(key)
+      if (!property.writable) readOnly ??= key
     } else {
       rebuilt ??= new Map()
       rebuilt.set(key, property.value ?? true)
     }
   }
-  return { fields, rebuilt }
+  return { fields, rebuilt, readOnly }
 }
 
 /** The fields to store. One that was deleted is there as `undefined`, or its default would come back. */
@@ -56,6 +60,13 @@ export function deleteAbsent(target: object, absent: readonly string[] | undefin
 
 /** Assigns, but takes `__proto__` as a plain name. */
 export function setField(target: object, key: string, value: unknown): void {
-  if (key !== '__proto__') Reflect.set(target, key, value)
-  else Object.defineProperty(target, key, { value, writable: true, enumerable: true, configurable: true })
+  if (key === '__proto__') {
+    Object.defineProperty(target, key, { value, writable: true, enumerable: true, configurable: true })
+  } else if (!Reflect.set(target, key, value) && isReadOnly(target, key)) {
+    throw new Error(`its field "${key}" is read-only`)
+  }
+}
+
+export function isReadOnly(target: object, key: string): boolean {
+  return Object.getOwnPropertyDescriptor(target, key)?.writable === false
 }
