@@ -1,7 +1,7 @@
 import { Hono } from 'hono'
 import { HTTPException } from 'hono/http-exception'
 import { streamSSE } from 'hono/streaming'
-import { conversation, ScopelensError } from 'scopelens'
+import { conversation, ScopelensError, scoped } from 'scopelens'
 import { errorResponse, handler } from 'scopelens/fetch'
 import { expect, it } from 'vitest'
 import { profile } from '../../test/adapters/framework.ts'
@@ -100,4 +100,15 @@ it("gives a subrequest with another user's cookie that user's scopes", async () 
   })
   other = cookieOf(await fetch(request('/', { headers: { 'x-name': 'Ada' } })))
   expect(await (await fetch(request('/', { headers: { 'x-name': 'Bob', 'x-forward': '1' } }))).text()).toBe('Ada')
+})
+
+it('gives a subrequest with other headers scopes of its own, although its URL ends the same', async () => {
+  const seen = scoped('subrequest', () => ({ by: 'nobody' }), { scope: 'request' })
+  const as = (user: string, path: string) => new Request(`http://app${path}`, { headers: { authorization: user } })
+  const app: any = handler(testAgent().agent, (request) => {
+    if (new URL(request.url).pathname === '/me') return new Response(seen.by)
+    seen.by = 'admin'
+    return app(as('guest', '/me'))
+  })
+  expect(await (await app(as('admin', '/preview/me'))).text()).toBe('nobody')
 })

@@ -56,11 +56,10 @@ class FetchIncoming implements IncomingRequest {
     return this.request.headers.get(name) ?? undefined
   }
 
-  /** A router hands a mounted app a copy of the request, with the prefix cut off. */
+  /** A router hands a mounted app a copy of the request, with the prefix cut off. Any header may name a user. */
   isHandedOn(inner: FetchIncoming): boolean {
-    return (
-      this.method === inner.method && this.url.endsWith(inner.url) && this.header('cookie') === inner.header('cookie')
-    )
+    if (this.method !== inner.method || !this.url.endsWith(inner.url)) return false
+    return JSON.stringify([...this.request.headers]) === JSON.stringify([...inner.request.headers])
   }
 }
 
