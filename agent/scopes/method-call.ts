@@ -31,7 +31,9 @@ export function callMethod(definition: Definition, subject: string, key: string 
       ? track(slot, frame, () => intercept(definition, target, key, args, interceptors, 0))
       : intercept(definition, target, key, args, interceptors, 0)
   // A fluent method must not hand out the bare instance, which skips interceptors and outlives its scope.
-  return result === target && slot !== undefined ? proxyOfDefinition.get(definition) : result
+  if (slot === undefined) return result
+  const shield = (value: unknown): unknown => (value === target ? proxyOfDefinition.get(definition) : value)
+  return interceptors !== undefined && result instanceof Promise ? result.then(shield) : shield(result)
 }
 
 /** A method of the current conversation's bean, called from outside any other, finds its own conversation untracked. */

@@ -144,3 +144,17 @@ describe('definitions', () => {
     await expect(testAgent().agent.run(() => late.x)).rejects.toMatchObject({ code: 'INVALID_BEAN' })
   })
 })
+
+test('an async method that returns `this` gives the proxy, so later calls are intercepted too', async () => {
+  class Vault {
+    async touch() {
+      return this
+    }
+    wipe() {}
+  }
+  const seen: unknown[] = []
+  const watch = (call: any) => [seen.push(call.method), call.proceed()][1]
+  const vault = scoped('fluent-vault', Vault, { scope: 'request', interceptors: [watch] })
+  await testAgent().agent.run(async () => (await vault.touch()).wipe())
+  expect(seen).toEqual(['touch', 'wipe'])
+})
