@@ -303,3 +303,33 @@ describe('withLock', () => {
     expect(await read(() => [visits.n, basket.items])).toEqual([1, ['tea']])
   })
 })
+
+test('a 409 from withLock stores none of the request, so sending it again repeats nothing', async () => {
+  const { user, read } = await begun()
+  const [inside, go] = [latch(), latch()]
+  const adding = user.run(async () => {
+    basket.items.push('tea')
+    await withLock(visits, () => {
+      visits.n += 10
+      inside.open()
+      return go.opened
+    })
+  })
+  await inside.opened
+  await user.run(() => ++visits.n)
+  go.open()
+  expect((await adding).body.code).toBe('STATE_CONFLICT')
+  expect(await read(() => [basket.items, visits.n])).toEqual([[], 1])
+})
+
+test('removing a value that another request has changed since is a conflict', async () => {
+  const { user, read, cid } = await begun(lockFree)
+  await read(() => conversation.set('mail', [1]))
+  const [inside, go] = [latch(), latch()]
+  const taking = user.run(() => [conversation.remove('mail'), inside.open(), go.opened][2], { cid })
+  await inside.opened
+  await read(() => conversation.set('mail', [1, 2]))
+  go.open()
+  expect((await taking).body.code).toBe('STATE_CONFLICT')
+  expect(await read(() => conversation.get('mail'))).toEqual([1, 2])
+})

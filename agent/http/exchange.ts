@@ -108,7 +108,7 @@ export class Exchange {
     // A timeout of the app's own has answered for a request that is still queued.
     if (this.#loading) this.#clientLeft = true
     if (this.#committing !== undefined || this.#failed || this.#loading) return this.#committing
-    const keep = head.statusCode < 500
+    const keep = head.statusCode < 500 && !(context.conflicted && head.statusCode === 409)
     let pending: Promise<void> | undefined
     if (context.outcome !== 'abandoned') {
       if (context.phase === 'running' && context.windowId !== undefined && this.#isArrival(head)) {

@@ -28,6 +28,8 @@ export function resolveConflicts(plan: CommitPlan, conflicts: readonly EntryConf
 function rebase(entry: PlannedEntry, current: StoredEntry | undefined): boolean {
   const { slot, replaces } = entry
   if (slot === undefined) {
+    // The app may have used the value that it removed, so that must still be the one. An ending is unconditional.
+    if (entry.dropped?.reason === 'removed' && current?.data !== entry.dropped.entry?.data) return false
     // A deletion takes whatever is there, and owes a callback to that.
     entry.replaces = replaces && current && { ...replaces, slot: undefined, entry: current }
     return true

@@ -1,4 +1,5 @@
 import { currentFrame, type Frame } from '../context/ambient.ts'
+import { ScopelensError } from '../context/errors.ts'
 import type { Bag } from './bag.ts'
 import { Checkpoint } from './checkpoint.ts'
 import { sendPlan } from './commit.ts'
@@ -69,6 +70,9 @@ class LockedSection {
       this.#holding = reentered
       if (!reentered) await this.#lockAndReload()
       return await this.#runAndCommit(body, reentered)
+    } catch (error) {
+      if (error instanceof ScopelensError && error.code === 'STATE_CONFLICT') unit.context.conflicted = true
+      throw error
     } finally {
       if (this.#holding) unit.unlock(unit.leave([this.#lock]))
     }

@@ -55,6 +55,8 @@ export class RequestContext {
   status: number | undefined
   /** The error that refused the request or failed its commit. */
   error: unknown
+  /** A `withLock` met a conflict. A 409 response then says that nothing was stored, so it discards the rest too. */
+  conflicted = false
   /** The request's own commit, while it is in flight or waits for another. It never rejects. */
   committing: Promise<void> | undefined
   /** Logouts in flight. The response waits for them, and fails with them. */
