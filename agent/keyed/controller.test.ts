@@ -20,6 +20,21 @@ class Steps {
 const marks = { persist: { answers: true, email: 'contact' }, begins: ['start'], ends: ['finish'] } as const
 
 describe('a controller', () => {
+  it("gives each context its own copy of a default from its module or its constructor's arguments", async () => {
+    const DEFAULTS = { lines: [] as string[] }
+    class Editor {
+      form = { ...DEFAULTS }
+      tags: string[]
+      constructor(tags: string[]) {
+        this.tags = tags
+      }
+    }
+    const editor = new (controller(Editor, { persist: ['form', 'tags'] }))([])
+    const { agent } = testAgent()
+    const write = (name) => agent.run(() => [editor.form.lines.push(name), editor.tags.push(name)])
+    expect([await write('ann'), await write('bob'), DEFAULTS.lines]).toEqual([[1, 1], [1, 1], []])
+  })
+
   it('keeps marked fields for each key in one instance, from its begin method to its end method', async () => {
     const chat = defineScope('chat')
     const steps = new (controller(Steps, { scope: chat, ...marks }))()

@@ -1,5 +1,6 @@
 import { ScopelensError } from '../context/errors.ts'
 import { attributeDefinition, getAttribute, hasAttribute, setAttribute } from '../scopes/attributes.ts'
+import { Snapshot } from '../scopes/codec/snapshot.ts'
 import { ATTRIBUTE_PREFIX } from '../scopes/definition.ts'
 import type { ControllerScope } from './controller-scope.ts'
 
@@ -46,7 +47,9 @@ export function persistField(instance: object, field: Field, { key, scope, fresh
       if (typeof value !== 'object' || value === null) return value
       // Held as an untouched new bean is, so that it counts as a write only once it is changed.
       const { name, scope: kind } = attributeDefinition(ATTRIBUTE_PREFIX + key)
-      bag.slotFor({ name, scope: kind, source: () => ({ value }) }, context)
+      const slot = bag.slotFor({ name, scope: kind, source: () => ({ value }) }, context)
+      // Another instance may still share objects with this one: those of its module, or its constructor's arguments.
+      new Snapshot(slot, context.runtime.codec).duplicate()
     }
     return getAttribute(context, bag, key)
   }
