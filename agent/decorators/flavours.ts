@@ -32,6 +32,8 @@ export interface Targets {
   readonly class?: (target: AnyClass) => void
   /** Gives the class to use instead. */
   readonly subclass?: (target: AnyClass) => AnyClass
+  /** Runs on both of those classes, under standard decorators, whose static fields are only set after them. */
+  readonly statics?: (target: AnyClass) => void
   /** Gives the method to use instead, which keeps the original's name and `reflect-metadata` entries. */
   readonly method?: (method: AnyMethod, key: string | symbol) => AnyMethod
   /**
@@ -74,7 +76,13 @@ export function refuseFunctionForm(name: string, from: string, argument: unknown
 
 function applyStandard(name: string, targets: Targets, value: unknown, context: DecoratorContext): unknown {
   const { field } = targets
-  if (context.kind === 'class' && targets.subclass) return targets.subclass(value as AnyClass)
+  if (context.kind === 'class' && targets.subclass) {
+    context.addInitializer(function () {
+      // Compilers differ on which of the two gets the fields.
+      for (const target of [value, this]) targets.statics?.(target as AnyClass)
+    })
+    return targets.subclass(value as AnyClass)
+  }
   if (context.kind === 'class' && targets.class) return void targets.class(value as AnyClass)
   if (context.kind === 'method' && targets.method) return wrapMethod(value as AnyMethod, context.name, targets.method)
   if (context.kind !== 'field' || field === undefined || context.static || context.private) {
@@ -114,9 +122,9 @@ function applyExperimental(
 }
 
 function misplaced(name: string, targets: Targets, on: string | symbol | undefined): ScopelensError {
-  const places = Object.keys(targets).map((kind) =>
-    kind === 'field' ? 'public instance field' : kind.replace('sub', ''),
-  )
+  const places = Object.keys(targets)
+    .filter((kind) => kind !== 'statics')
+    .map((kind) => (kind === 'field' ? 'public instance field' : kind.replace('sub', '')))
   return new ScopelensError(
     'INVALID_OPTION',
     `${name} cannot decorate "${String(on)}". Put it on a ${places.join(' or a ')}.`,

@@ -7,9 +7,9 @@ it.each(FLAVOURS)(
   async (flavour) => {
     const printed = await runWithDecorators('agent/security/fixtures/typed-app.ts', flavour)
     expect(printed.trim().split('\n')).toEqual([
-      '401, 401, 401, 401',
-      'inherited, 403, 403, 403',
-      'inherited, refunded 5, 403, closed',
+      '401, 401, 401, 401, 401',
+      'inherited, 403, 403, 403, counted',
+      'inherited, refunded 5, 403, closed, counted',
     ])
   },
 )

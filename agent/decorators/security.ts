@@ -1,6 +1,7 @@
 import { type Binding, unwrap } from '../security/bindings/binding.ts'
+import { guardStaticFields } from '../security/bindings/function-fields.ts'
 import { guarded } from '../security/bindings/secure.ts'
-import { secureClass } from '../security/bindings/secure-class.ts'
+import { applyToClass } from '../security/bindings/secure-class.ts'
 import { decorator, type OnClass, type OnMethod } from './flavours.ts'
 
 /**
@@ -12,7 +13,8 @@ import { decorator, type OnClass, type OnMethod } from './flavours.ts'
 export function secured(...bindings: [Binding, ...Binding[]]): OnClass & OnMethod {
   const applied = unwrap(bindings)
   return decorator('@secured', {
-    subclass: (target) => secureClass(target, ...bindings),
+    subclass: (target) => applyToClass(target, applied),
+    statics: (target) => guardStaticFields(target, applied),
     method: (method, key) => guarded(method, String(key), applied),
   })
 }

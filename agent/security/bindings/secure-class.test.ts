@@ -52,6 +52,25 @@ describe('a binding on a class', () => {
     expect(vault.clock).toBe(Math.random)
   })
 
+  it('guards functions in static fields, inherited ones too, and leaves classes and strategies as they are', async () => {
+    class Part {}
+    class Base {
+      static count = () => 1
+      name = 'base'
+    }
+    class Store extends Base {
+      static purge = () => 1
+      static Part = Part
+      static resourceId = () => 'one'
+    }
+    const Secured = secureClass(Store, needs.role('admin'))
+    const calls = [Secured.purge, Secured.count, Store.purge]
+    const { as } = trustingAgent()
+    for (const call of calls) await expect(as('bob', call)).rejects.toEqual(denied)
+    expect(await as(admin, () => calls.map((call) => call()))).toEqual([1, 1, 1])
+    expect([Secured.Part, Secured.resourceId(), Base.count()]).toEqual([Part, 'one', 1])
+  })
+
   it("lets its authorizer read the target's accessors, and still applies a second binding to them", async () => {
     const own = defineBinding('own', { authorize: ({ user, target }: any) => target.owner === user.id })
     const vault = new (secureClass(secureClass(vaultClass(), needs.role('admin')), own))()

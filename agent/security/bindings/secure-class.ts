@@ -2,9 +2,8 @@ import { ScopelensError } from '../../context/errors.ts'
 import { type AnyClass, type AnyMethod, wrapMethod } from '../../context/wrap-method.ts'
 import { type Binding, unwrap } from './binding.ts'
 import { type Applied, enforce } from './enforce.ts'
+import { functionsIn, guardFields, guardStaticFields, type Key, OPEN_STATICS } from './function-fields.ts'
 import { guarded } from './secure.ts'
-
-type Key = string | symbol
 
 /** The prototypes of the classes that were given to `secureClass`. */
 const securedPrototypes = new WeakSet<object>()
@@ -26,8 +25,8 @@ export function secureMethod<Class extends AnyClass>(
 }
 
 /**
- * Guards the class's methods and accessors in place, static and inherited ones too. The class that it gives also guards
- * functions in fields, and the methods and accessors of its subclasses.
+ * Guards the class's methods, accessors and static functions in place, inherited ones too. The class that it gives also
+ * guards functions in instance fields, and the methods and accessors of its subclasses.
  *
  * @example
  * export const Reports = secureClass(class Reports { monthly = () => 'All is well' }, needs.role('manager'))
@@ -36,7 +35,10 @@ export function secureClass<Class extends AnyClass>(source: Class, ...bindings: 
   if (typeof source !== 'function' || !source.prototype) {
     throw new ScopelensError('INVALID_BINDING', 'secureClass() needs a class. For a function, use secured().')
   }
-  const applied = unwrap(bindings)
+  return applyToClass(source, unwrap(bindings))
+}
+
+export function applyToClass<Class extends AnyClass>(source: Class, applied: readonly Applied[]): Class {
   const covered = new WeakSet<object>()
   class Secured extends (source as unknown as new (...args: unknown[]) => object) {
     constructor(...args: unknown[]) {
@@ -74,6 +76,7 @@ function guardMembers(
     ),
   )
   for (const [holder, key, member] of members) Object.defineProperty(holder, key, member)
+  guardStaticFields(source, bindings)
 }
 
 function guardedMember(
@@ -123,19 +126,6 @@ function guardedAccessor(accessor: AnyMethod, name: string, bindings: readonly A
   }
 }
 
-/** A function that the constructor was handed is a dependency, and no part of the class. */
-function guardFields(instance: object, owner: string, given: readonly unknown[], bindings: readonly Applied[]): void {
-  for (const [key, fn] of functionsIn(instance)) {
-    if (given.includes(fn)) continue
-    const call = guarded(fn, `${owner}.${String(key)}`, bindings)
-    // A proxy keeps the function's own properties, such as a debounced one's `cancel`.
-    const value = new Proxy(fn, { apply: (_, target, args) => call.apply(target ?? instance, args) })
-    if (Reflect.defineProperty(instance, key, { value })) continue
-    const message = `${owner}.${String(key)} is frozen, so it cannot be guarded. Make it a method.`
-    throw new ScopelensError('INVALID_BINDING', message)
-  }
-}
-
 /** Nothing tells of a subclass or a field of the class as it was given, so the first guarded call has to find them. */
 function refuseOpenMembers(source: AnyClass, target: object): void {
   const text = (fn: unknown): string => Function.prototype.toString.call(fn)
@@ -148,23 +138,15 @@ function refuseOpenMembers(source: AnyClass, target: object): void {
   throw new ScopelensError('INVALID_BINDING', message)
 }
 
-function functionsIn(instance: object): [Key, AnyMethod][] {
-  return Reflect.ownKeys(instance).flatMap((key) => {
-    const value: unknown = Object.getOwnPropertyDescriptor(instance, key)?.value
-    return typeof value === 'function' ? [[key, value as AnyMethod] as [Key, AnyMethod]] : []
-  })
-}
-
 /** Runs no getter, and lets the nearest definition of each name hide those above it. */
 function membersOf(holder: object, top: object): Map<Key, PropertyDescriptor> {
-  // A check itself reads a class's strategies, and the language its tags.
-  const unguarded = typeof holder === 'function' ? ['name', 'resourceType', 'resourceId', Symbol.hasInstance] : []
+  const unguarded = typeof holder === 'function' ? OPEN_STATICS : []
   const seen = new Set<Key>(['constructor', Symbol.toStringTag, Symbol.species, ...unguarded])
   const members = new Map<Key, PropertyDescriptor>()
   for (let at: object | null = holder; at !== null && at !== top; at = Object.getPrototypeOf(at)) {
     for (const key of Reflect.ownKeys(at)) {
       const member = Object.getOwnPropertyDescriptor(at, key) as PropertyDescriptor
-      // A static field is enumerable, and may hold a class or a strategy.
+      // A static field is enumerable, and is guarded as a field.
       const isMethod = typeof member.value === 'function' && !(typeof at === 'function' && member.enumerable)
       if ((isMethod || member.get || member.set) && !seen.has(key)) members.set(key, member)
       seen.add(key)
