@@ -28,7 +28,7 @@ it('leaves no password, token or cookie in the store, logs, events, errors or in
   const careless = (credentials) => {
     if (credentials.via === 'throw')
       throw Object.assign(new Error(`Bad ${JSON.stringify(credentials)}`), { credentials })
-    return credentials.via === 'echo' ? { user: { id: 'eve', typed: credentials.password, ...MISTAKES } } : null
+    return credentials.via === 'echo' ? { user: { id: 'eve', password: credentials.password, ...MISTAKES } } : null
   }
   const sso = {
     name: 'sso',
@@ -36,7 +36,7 @@ it('leaves no password, token or cookie in the store, logs, events, errors or in
     complete: ({ code }) => Promise.reject(new Error(`The provider refused code=${code}`)),
   }
   const verify = (key) =>
-    key === SECRETS.key ? { user: { id: 'robot', key } } : Promise.reject(new Error(`No ${key}`))
+    key === SECRETS.key ? { user: { id: 'robot', apiKey: key } } : Promise.reject(new Error(`No ${key}`))
   const inner = memoryStore()
   const traffic: unknown[] = []
   const spy = (name: string) => (given: unknown) => traffic.push(given) && inner[name](given)

@@ -27,26 +27,33 @@ export interface CheckedAccount {
 }
 
 const SECRET_NAME =
-  /passw(?:or)?d|passphrase|passcode|secret(?!ar)|token|credential|cookie|jwt|(?:api|private|access)key|(?:recovery|backup)code|^(?:pass|pwd?|pin|[th]?otp|authorization)$|(?:hash|salt|digest)(?:es)?$|^hashed/
+  /passw(?:or)?d|passphrase|passcode|secret(?!ar)|token|credential|cookie|jwt|(?:api|private|access|signing|encryption|master)key|(?:recovery|backup)code|^(?:pass|pwd?|pin|[th]?otp|authorization)$|(?:hash|salt|digest)(?:es)?$|^hashed/
 /** In credentials these are secrets too, though on a user they are ordinary fields. */
 const SECRET_ANSWER = /(?:code|key|verifier|assertion|ticket|response|signature)$/i
 const PASSWORD_HASH = /^(?:\$(?:2[abxy]?|argon2\w*|scrypt|pbkdf2[\w-]*|[156y])\$|(?:pbkdf2|scrypt|bcrypt)[\w:]*\$)/
+const TIME_OR_COUNT = /(?:[a-z](?:At|Until|Expires|Expiry|Count|Attempts)|_(?:at|until|expires|expiry|count|attempts))$/
+const TIMESTAMP = /^\d{4}-\d\d-\d\d[T ]\d\d:\d\d:\d\d(?:\.\d+)?(?:Z|[+-]\d\d(?::?\d\d)?)?$/
 const MAX_DEPTH = 8
 
-/** `secrets` are what the user just typed: a field that repeats one is dropped, whatever it is called. */
-export function checkAccount(account: unknown, secrets: readonly string[] = []): CheckedAccount {
+/** What is left out never depends on the credentials: a client could then take a field that restricts it off its user. */
+export function checkAccount(account: unknown): CheckedAccount {
   const { user, roles = [], groups = [] } = (account ?? {}) as Partial<Account>
   if (!isStorableText(idText(user?.id)) || !Array.isArray(roles) || !Array.isArray(groups)) {
     const message = 'An account needs a user with an id. Give { user: { id }, roles: [], groups: [] }, or null.'
     throw new ScopelensError('INVALID_ACCOUNT', message)
   }
-  const fields = copyOf(user, secrets, []) as object
+  const fields = copyOf(user, []) as object
   return { user: { ...fields, id: (user as User).id } as User, roles: roles.map(roleOf), groups: groups.map(groupPath) }
 }
 
-/** A flag or a date, such as `mustChangePassword`, gives nothing away. */
-function isSecret(name: string, value: unknown): boolean {
-  if (typeof value === 'boolean' || value instanceof Date) return false
+/** A flag, a time or a count, such as `mustChangePassword`, gives nothing away, and rules depend on it. */
+function isHarmless(name: string, value: unknown): boolean {
+  if (typeof value === 'number') return value === 0 || value === 1 || TIME_OR_COUNT.test(name)
+  if (typeof value === 'string') return TIMESTAMP.test(value)
+  return value === null || typeof value === 'boolean' || value instanceof Date
+}
+
+function isSecret(name: string): boolean {
   return SECRET_NAME.test(name.toLowerCase().replace(/[^a-z]/g, ''))
 }
 
@@ -57,15 +64,13 @@ export function secretsIn(credentials: unknown, depth = 0, secret = depth === 0)
   const hasEntries = [Map, URLSearchParams, FormData].some((kind) => credentials instanceof kind)
   const fields = hasEntries ? Object.fromEntries(credentials as Map<string, unknown>) : credentials
   return Object.entries(fields).flatMap(([name, value]) =>
-    secretsIn(value, depth + 1, (secret && depth > 0) || isSecret(name, value) || SECRET_ANSWER.test(name)),
+    secretsIn(value, depth + 1, (secret && depth > 0) || isSecret(name) || SECRET_ANSWER.test(name)),
   )
 }
 
 /** Plain data only. `undefined` stands for a value that is left out. */
-function copyOf(given: unknown, secrets: readonly string[], above: readonly unknown[]): unknown {
-  // A short password may well equal a name, which the app still needs.
-  if (typeof given === 'string')
-    return PASSWORD_HASH.test(given) || (given.length >= 8 && secrets.includes(given)) ? undefined : given
+function copyOf(given: unknown, above: readonly unknown[]): unknown {
+  if (typeof given === 'string') return PASSWORD_HASH.test(given) ? undefined : given
   if (typeof given === 'function' || typeof given === 'symbol') return undefined
   if (typeof given !== 'object' || given === null) return given
   if (given instanceof Date) return new Date(given)
@@ -73,14 +78,15 @@ function copyOf(given: unknown, secrets: readonly string[], above: readonly unkn
   const path = [...above, given]
   // An ORM's entity says through toJSON which of its fields are data.
   const value: unknown = 'toJSON' in given && typeof given.toJSON === 'function' ? given.toJSON() : given
-  if (typeof value !== 'object' || value === null) return copyOf(value, secrets, path)
+  if (typeof value !== 'object' || value === null) return copyOf(value, path)
   if (Array.isArray(value) || value instanceof Set) {
-    return [...value].map((item) => copyOf(item, secrets, path)).filter((item) => item !== undefined)
+    return [...value].map((item) => copyOf(item, path)).filter((item) => item !== undefined)
   }
   const copy: Record<string, unknown> = {}
   for (const [name, field] of value instanceof Map ? value : Object.entries(value)) {
-    if (typeof name !== 'string' || name === '__proto__' || name === '$type' || isSecret(name, field)) continue
-    const kept = copyOf(field, secrets, path)
+    if (typeof name !== 'string' || name === '__proto__' || name === '$type') continue
+    if (isSecret(name) && !isHarmless(name, field)) continue
+    const kept = copyOf(field, path)
     if (kept !== undefined) copy[name] = kept
   }
   return copy

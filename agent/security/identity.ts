@@ -13,7 +13,7 @@ import {
 } from './login/login.ts'
 import { decideAll, decideNow, preload, questionFor } from './permissions/decide.ts'
 import type { OperationOn, Resource } from './permissions/resource.ts'
-import type { Role } from './principals.ts'
+import { groupIn, type InGroup, type Role } from './principals.ts'
 import { type SessionOnly, sessionOnly } from './session-only.ts'
 import { type Subject, subjectOf } from './subject.ts'
 import { isTraced, siteFor, Trace } from './trace.ts'
@@ -46,12 +46,12 @@ export interface Identity {
   /** Destroys the session. It holds even if the request then fails, or nobody awaits it. */
   logout(): Promise<void>
   /** In exactly that group, or, without one, in any. */
-  hasRole(role: string, group?: string): boolean
+  hasRole(role: string, ...group: InGroup): boolean
   /** In that group or one below it. */
   inGroup(group: string): boolean
   requireLogin(): User
   requireVerified(): User
-  requireRole(role: string, group?: string): User
+  requireRole(role: string, ...group: InGroup): User
   requireGroup(group: string): User
   /** Throws `PERMISSION_NOT_LOADED` if a resolver needs data that is not loaded. */
   hasPermission<Given extends Resource>(resource: Given | null | undefined, operation: OperationOn<Given>): boolean
@@ -117,11 +117,11 @@ export const identity: Identity = {
   completeLogin: async (state, credentials) => completeLogin(currentContext(SUBJECT), state, credentials),
   tryLogin: async (credentials) => tryLogin(currentContext(SUBJECT), credentials),
   logout: () => logout(currentContext(SUBJECT)),
-  hasRole: (role, group) => current().hasRole(role, group),
+  hasRole: (role, ...group) => current().hasRole(role, groupIn(group)),
   inGroup: (group) => current().inGroup(group),
   requireLogin: () => demand('a login', identity.isLoggedIn),
   requireVerified: () => demand('a recent login', identity.isVerified, 'not-verified'),
-  requireRole: (role, group) => demand(`role ${role}${group ? ` in ${group}` : ''}`, identity.hasRole(role, group)),
+  requireRole: (role, ...group) => demand(`role ${[role, ...group].join(' in ')}`, identity.hasRole(role, ...group)),
   requireGroup: (group) => demand(`group ${group}`, identity.inGroup(group)),
   hasPermission(resource: unknown, operation?: string): boolean {
     const frame = currentFrame(SUBJECT)

@@ -3,7 +3,7 @@ import { identity } from 'scopelens'
 import { memoryUserStore } from 'scopelens/security'
 import { expect, it } from 'vitest'
 import { securedApp } from '../../test/support/secured-app.ts'
-import { KeptRecords } from './kept-records.ts'
+import { commitAlone, KEPT_ENTRY, KeptRecords } from './kept-records.ts'
 
 const fixtures = JSON.parse(readFileSync(new URL('./fixtures/stored.json', import.meta.url), 'utf8'))
 
@@ -27,4 +27,15 @@ it('reads a password hash in its first format, and brings it to the current cost
   const outcomes = await Promise.all([visitor().login(), visitor().login()])
   expect(outcomes.map(({ body }) => body.outcome)).toEqual(['success', 'success'])
   expect((await store.findUser({ id: 'ada' }))?.passwordHash).toMatch(/^\$scrypt\$ln=4,/)
+})
+
+it('fails a login whose throttle is in a later format, and leaves the record whole', async () => {
+  const { runtime, visitor, problems } = await securedApp()
+  const { id } = fixtures.throttle
+  const entries = [{ name: KEPT_ENTRY, data: '2|0|j|{}', expected: 0 }]
+  const writes = [{ key: 'session', group: 'session', exclusive: true, meta: '', timeout: 60_000, entries }]
+  await commitAlone(runtime, { space: 'login-throttle', session: id, endings: [], writes })
+  expect((await visitor().login()).body.outcome).toBe('exception')
+  expect(problems[0].message).toContain('newer Scopelens')
+  expect((await runtime.store.read(id))?.records[0].entries.get(KEPT_ENTRY)?.data).toBe('2|0|j|{}')
 })

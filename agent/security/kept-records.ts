@@ -1,5 +1,7 @@
+import { ScopelensError } from '../context/errors.ts'
 import { serialId } from '../context/ids.ts'
 import type { Runtime } from '../context/runtime.ts'
+import { seal } from '../scopes/codec/envelope.ts'
 import { callStore } from '../scopes/store-call.ts'
 import { destroyRemoved } from '../scopes/teardown.ts'
 import { type Commit, type CommitResult, type RecordWrite, ROOT, type StoredRecord } from '../stores/store.ts'
@@ -54,7 +56,7 @@ export interface Kept<Value> {
 }
 
 export const KEPT_ENTRY = '$kept'
-const PREFIX = '1|0|j|'
+const PREFIX = seal(0, 'j', '')
 
 /** Small JSON values in a space of the agent's store. Each is written at once, whatever becomes of the request. */
 export class KeptRecords<Value> {
@@ -69,7 +71,12 @@ export class KeptRecords<Value> {
   async read(id: string): Promise<Kept<Value> | undefined> {
     const found = await peekSession(this.#runtime, id)
     const entry = found?.root.entries.get(KEPT_ENTRY)
-    if (found === undefined || !entry?.data.startsWith(PREFIX)) return undefined
+    if (found === undefined) return undefined
+    // Taken for absent, it would lift a throttle or drop a token, and could never be written either.
+    if (!entry?.data.startsWith(PREFIX)) {
+      const message = `A ${this.#space} record is in the format of a newer Scopelens. Try again once the deploy is complete.`
+      throw new ScopelensError('STATE_TOO_NEW', message, { status: 503, headers: { 'Retry-After': '1' } })
+    }
     const value: Value = JSON.parse(entry.data.slice(PREFIX.length))
     return { value, user: found.user, epoch: found.root.epoch, version: entry.version }
   }

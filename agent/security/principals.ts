@@ -36,6 +36,13 @@ export function groupPath(group: unknown): string {
   throw new ScopelensError('INVALID_PRINCIPAL', 'This is no group. Give a path such as "/sales/north".')
 }
 
+/** A role's group, or nothing for any group. `undefined` is refused: a group that is missing must not widen a check. */
+export type InGroup = [] | [group: string]
+
+export function groupIn(given: InGroup): string | undefined {
+  return given.length === 0 ? undefined : (given[0] ?? groupPath(given[0]))
+}
+
 export function roleName(role: unknown): string {
   if (isStorableText(role) && !role.includes('/')) return role
   throw new ScopelensError('INVALID_PRINCIPAL', 'This is no role. Give a name without "/", such as "clerk".')

@@ -105,7 +105,7 @@ async function endOther(runtime: Runtime, sessionId: string, userId: string): Pr
 
 /** Revokes a remember-me token, and ends the sessions that it made or came with, other than `spared`. */
 export async function revokeSeries(runtime: Runtime, series: string, spared?: string): Promise<void> {
-  const userId = (await seriesIn(runtime).read(series))?.user
+  const userId = (await peekSession(runtime, series))?.user
   if (userId === undefined) return
   await seriesIn(runtime).remove(series)
   for await (const [id, record] of recordsOf(runtime, userId)) {

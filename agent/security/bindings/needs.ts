@@ -1,4 +1,4 @@
-import { groupPath, roleName } from '../principals.ts'
+import { groupPath, type InGroup, roleName } from '../principals.ts'
 import { type Binding, defineBinding } from './binding.ts'
 import { invalidBinding, type PermissionTarget } from './rule.ts'
 
@@ -12,7 +12,7 @@ export interface Needs {
   readonly login: Binding<false>
   /** Its denial of a logged-in user has the reason `not-verified`. */
   readonly verified: Binding<false>
-  role(role: string, group?: string): Binding<false>
+  role(role: string, ...group: InGroup): Binding<false>
   group(group: string): Binding<false>
   /** It waits only if a resolver has to load something. */
   permission(operation: string, target?: PermissionTarget): Binding
@@ -21,10 +21,9 @@ export interface Needs {
 export const needs: Needs = {
   login: defineBinding('logged in', { authorize: ({ user }) => user !== null }),
   verified: defineBinding('verified', { authorize: ({ identity }) => identity.requireVerified() !== undefined }),
-  role(role, group) {
-    const path = group === undefined ? undefined : groupPath(group)
-    const name = `role ${roleName(role)}${path === undefined ? '' : ` in ${path}`}`
-    return defineBinding(name, { authorize: ({ identity }) => identity.hasRole(role, path) })
+  role(role, ...group) {
+    const name = `role ${[roleName(role), ...group.map(groupPath)].join(' in ')}`
+    return defineBinding(name, { authorize: ({ identity }) => identity.hasRole(role, ...group) })
   },
   group(group) {
     const path = groupPath(group)

@@ -4,12 +4,12 @@ import type { Runtime } from '../../context/runtime.ts'
 import { isThenable } from '../../context/thenable.ts'
 import { planCommit } from '../../scopes/commit-plan.ts'
 import type { RequestContext } from '../../scopes/request-context.ts'
-import { conversationGone } from '../../scopes/state-errors.ts'
 import { type Account, type CheckedAccount, checkAccount } from '../account.ts'
 import { crossSiteRefusal } from '../cross-site.ts'
 import { securityOf } from '../security.ts'
 import { actsForRequestOnly, changeRecord, forgetSubject, ownerOf, storedRecordOf, subjectOf } from '../subject.ts'
-import { enterRequest, enterSession, leaveSession } from './enter.ts'
+import { enterRequest, enterSession, leaveSession, replaceUser } from './enter.ts'
+import { isAnothers } from './token-user.ts'
 
 export type Identified = Account | Account['user'] | null | undefined | false
 
@@ -86,21 +86,14 @@ function adopt(context: RequestContext, account: CheckedAccount | undefined): Pr
   const owner = ownerOf(unit)
   if (account === undefined && owner === undefined) return undefined
   const stored = owner === undefined ? undefined : storedRecordOf(unit)
-  if (account === undefined) return stored?.adopted ? replace(context, undefined) : undefined
-  if (owner !== undefined && owner !== String(account.user.id)) return replace(context, account)
+  if (account === undefined) return stored?.adopted ? replaceUser(context, undefined, { via: VIA }) : undefined
   const entry = { via: VIA, adopted: fingerprintOf(account) }
+  if (isAnothers(unit, String(account.user.id))) return replaceUser(context, account, entry)
   if (stored?.adopted === entry.adopted) return undefined
   if (!unit.exists || context.readOnly) enterRequest(context, account, { ...stored, ...account, ...entry })
   else if (stored === undefined) enterSession(context, account, entry)
   else changeRecord(context, { ...account, adopted: entry.adopted })
   return undefined
-}
-
-async function replace(context: RequestContext, account: CheckedAccount | undefined): Promise<void> {
-  const named = context.conversation?.key !== undefined
-  await leaveSession(context, account === undefined ? 'logout' : 'other-user')
-  if (account !== undefined) enterRequest(context, account, { via: VIA, adopted: fingerprintOf(account) })
-  if (named) throw conversationGone('unknown')
 }
 
 function fingerprintOf(account: CheckedAccount): string {

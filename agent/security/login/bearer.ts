@@ -1,11 +1,13 @@
 import { ScopelensError } from '../../context/errors.ts'
 import { checkOptionNames } from '../../context/options.ts'
 import type { RequestContext } from '../../scopes/request-context.ts'
-import { type Account, checkAccount } from '../account.ts'
+import { type Account, type CheckedAccount, checkAccount } from '../account.ts'
 import { securityOf } from '../security.ts'
+import { ANONYMOUS, actForRequest, ownerOf } from '../subject.ts'
 import { INSTALL, type NamedAuthenticator } from './authenticator.ts'
-import { enterRequest } from './enter.ts'
+import { enterRequest, replaceUser } from './enter.ts'
 import { reportBrokenLogin } from './login.ts'
+import { isAnothers, noteTokenUser } from './token-user.ts'
 
 export interface BearerOptions extends Partial<Pick<NamedAuthenticator, 'name' | 'exclude'>> {
   /** Gives the token's account, or `null`. Look a stored token up by its hash. */
@@ -14,8 +16,11 @@ export interface BearerOptions extends Partial<Pick<NamedAuthenticator, 'name' |
   header?: string
 }
 
+/** The user of each request whose token was accepted. */
+const bearers = new WeakMap<RequestContext, string>()
+
 /**
- * Logs each request in by a token in a header: quietly, for that request alone, and with no session or cookie.
+ * Logs each request in by a token in a header: quietly, and for that request alone. It starts no session.
  *
  * @example
  * authenticators: [bearer({ header: 'X-Api-Key', verify: (key) => accountOfKey(key) })]
@@ -28,12 +33,21 @@ export function bearer(options: BearerOptions): NamedAuthenticator {
     throw new ScopelensError('INVALID_OPTION', 'bearer() has no verify function. Give one that finds the account.')
   }
   async function recognise(context: RequestContext, token: string): Promise<void> {
+    let account: CheckedAccount
     try {
-      const account = await options.verify(token)
-      if (account) enterRequest(context, checkAccount(account, [token]), { via: name })
+      const found = await options.verify(token)
+      if (!found) return
+      account = checkAccount(found)
     } catch (error) {
-      reportBrokenLogin(context, `Authenticator "${name}"`, error, [token])
+      // The token may be good, and is then not to be served as the cookie's user.
+      if (!bearers.has(context)) actForRequest(context, ANONYMOUS)
+      return reportBrokenLogin(context, `Authenticator "${name}"`, error, [token])
     }
+    const { unit } = context
+    const userId = String(account.user.id)
+    bearers.set(context, userId)
+    if (ownerOf(unit) === undefined && isAnothers(unit, userId)) await replaceUser(context, account, { via: name })
+    else enterRequest(context, account, { via: name })
   }
   return {
     name,
@@ -43,6 +57,10 @@ export function bearer(options: BearerOptions): NamedAuthenticator {
         const value = context.http?.incoming.header(header)
         const token = header === 'authorization' ? value && /^Bearer +(\S+)$/i.exec(value)?.[1] : value
         return token ? recognise(context, token) : undefined
+      })
+      runtime.hooks.committing.push((context) => {
+        const userId = bearers.get(context)
+        if (userId !== undefined) noteTokenUser(context, userId)
       })
     },
   }

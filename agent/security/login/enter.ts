@@ -1,4 +1,5 @@
 import type { RequestContext } from '../../scopes/request-context.ts'
+import { conversationGone } from '../../scopes/state-errors.ts'
 import { userChanged } from '../../scopes/user-change.ts'
 import type { CheckedAccount } from '../account.ts'
 import { emptyRecord, type IdentityRecord } from '../identity-record.ts'
@@ -38,6 +39,18 @@ export function leaveSession(
       runtime.events.emit('identity:logged-out', { userId, reason, sessionId }, context)
   }
   return context.finishEnding(leave())
+}
+
+/** Before the handler: destroys another user's session, and refuses a request that named one of its conversations. */
+export async function replaceUser(
+  context: RequestContext,
+  account: CheckedAccount | undefined,
+  entry: Entry,
+): Promise<void> {
+  const named = context.conversation?.key !== undefined
+  await leaveSession(context, account === undefined ? 'logout' : 'other-user')
+  if (account !== undefined) enterRequest(context, account, entry)
+  if (named) throw conversationGone('unknown')
 }
 
 async function endSession(context: RequestContext): Promise<void> {

@@ -240,12 +240,11 @@ describe('roles and groups', () => {
     await trustingAgent().as(clerk, () => {
       expect(['/it', '/it/north', 'it', '/'].map(identity.inGroup)).toEqual([true, true, true, true])
       expect(['/sales', '/i', '/it/north/x', '/north'].map(identity.inGroup)).toEqual([false, false, false, false])
-      expect([undefined, '/sales', '/sales/north', '/'].map((group) => identity.hasRole('clerk', group))).toEqual([
-        true,
-        true,
-        false,
-        false,
-      ])
+      expect(
+        [undefined, '/sales', '/sales/north', '/'].map((group) =>
+          group ? identity.hasRole('clerk', group) : identity.hasRole('clerk'),
+        ),
+      ).toEqual([true, true, false, false])
       expect([identity.hasRole('admin'), identity.hasRole('admin', '/sales'), identity.hasRole('clerk/sales')]).toEqual(
         [true, false, false],
       )

@@ -12,6 +12,7 @@ import { keepDeferral, takeDeferral } from './deferred.ts'
 import { enterSession, leaveSession } from './enter.ts'
 import { rejoinSession } from './rejoin.ts'
 import { checkCookieCanChange } from './runs.ts'
+import { isAnothers } from './token-user.ts'
 
 export type LoginOutcome = 'success' | 'failed' | 'exception' | 'deferred'
 
@@ -118,7 +119,7 @@ async function attempt(
     try {
       const found = await candidate.authenticate?.(credentials, new LoginAttempt(context.http?.incoming.ip))
       if (!found) continue
-      answer = found instanceof Refusal || found instanceof Deferral ? found : checkAccount(found, secrets)
+      answer = found instanceof Refusal || found instanceof Deferral ? found : checkAccount(found)
     } catch (error) {
       reportBrokenLogin(context, `Authenticator "${via}"`, error, secrets)
       return fail({ outcome: 'exception', reason: 'exception', via, userId: undefined })
@@ -144,7 +145,7 @@ async function accept(context: RequestContext, account: CheckedAccount, via: str
   const userId = String(account.user.id)
   const owner = ownerOf(context.unit)
   if (owner === undefined && !manner.quiet) await rejoinSession(context, userId)
-  if (owner !== undefined && owner !== userId) await leaveSession(context, 'other-user', manner.quiet)
+  if (isAnothers(context.unit, userId)) await leaveSession(context, 'other-user', manner.quiet)
   else await remembering?.forget(context, manner.remember ? undefined : userId)
   // The authenticator took its time, and the handler may not have waited for it.
   context.checkWritable('identity.login()')

@@ -7,13 +7,13 @@ import { definitionOf } from '../../scopes/proxy.ts'
 import type { RequestContext } from '../../scopes/request-context.ts'
 import { defineBean } from '../../scopes/scoped.ts'
 import type { Account } from '../account.ts'
-import { KEPT_ENTRY } from '../kept-records.ts'
+import { KEPT_ENTRY, peekSession } from '../kept-records.ts'
 import { securityOf } from '../security.ts'
 import { actsForRequestOnly, changeRecord, ownerOf, storedRecordOf } from '../subject.ts'
 import { revokeSeries } from '../user-sessions.ts'
 import { INSTALL, type NamedAuthenticator } from './authenticator.ts'
 import { recall, rememberCookie } from './recall.ts'
-import { isToken, mintToken, REMEMBER_SPACE, type Series, seriesIdOf, seriesIn } from './remember-tokens.ts'
+import { isToken, mintToken, REMEMBER_SPACE, type Series, seriesIdOf } from './remember-tokens.ts'
 
 export interface RememberMeOptions extends Pick<NamedAuthenticator, 'exclude'> {
   /** The user's account as it is now, or `null` for one that may no longer log in. */
@@ -72,7 +72,7 @@ function install(runtime: Runtime, options: RememberMeOptions, lifetime: number)
       const own = unit.refusal === undefined ? storedRecordOf(unit)?.series : undefined
       const presented = isToken(token) ? seriesIdOf(token) : undefined
       if (keepFor !== undefined) {
-        if (presented === undefined || (await seriesIn(runtime).read(presented))?.user === keepFor) return
+        if (presented === undefined || (await peekSession(runtime, presented))?.user === keepFor) return
       } else {
         due.delete(context)
       }

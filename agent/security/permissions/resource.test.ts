@@ -18,7 +18,7 @@ it("grants nothing under a class name that a driver gives to every table's rows"
   class RowDataPacket {
     id = 1
   }
-  await expect(grants.grant({ user: 'ada' }, new RowDataPacket(), 'read')).rejects.toThrow(/declare a resourceType/)
+  await expect(grants.grant({ user: 'ada' }, new RowDataPacket(), 'read')).rejects.toThrow(/defineResourceType/)
 })
 
 it('takes the names of prototype members as ids and operations like any other', async () => {
