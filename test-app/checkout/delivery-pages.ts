@@ -55,13 +55,15 @@ export const newAddress = {
 
 export const address = {
   get(): string {
+    // The page's own link would carry the checkout's id, and leave this task running.
+    const cancel = conversation.url(pages.checkout.delivery.path)
     return checkoutLayout(
       1,
       t.addAddress(),
       html`<form class="card" method="post" action="${pages.checkout.address.url()}">
         ${addressFields({ name: identity.user?.name, ...addressForm.input }, addressForm.faults)}
         <div class="actions">
-          <a class="button quiet" href="${pages.checkout.delivery.url()}">${t.cancel()}</a>
+          <a class="button quiet" href="${cancel}">${t.cancel()}</a>
           <button class="primary">${t.useAddress()}</button>
         </div>
       </form>`,

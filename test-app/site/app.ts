@@ -20,7 +20,7 @@ import { inShop } from '../setup/folders.ts'
 import { errors } from './error-pages.ts'
 import { pages } from './pages.ts'
 import { NotFound, posted, returnTo } from './request.ts'
-import { leaveOtherTask } from './side-tasks.ts'
+import { giveUpSideTask } from './side-tasks.ts'
 import { LANGUAGES, preferences } from './texts.ts'
 
 const HEADERS = {
@@ -59,7 +59,7 @@ export function createApp(agent: Agent, restockJob: Job): Express {
     giftCard,
     office: officePage(restockJob),
   })
-  router.before('access', leaveOtherTask)
+  router.before('access', giveUpSideTask)
   router.after('access', requireBasket, pages.checkout)
   router.after('access', requireOrder, pages.edit)
 

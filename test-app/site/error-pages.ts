@@ -8,13 +8,13 @@ import { t } from './texts.ts'
 
 export const errors = errorHandlers()
 
-function explain(event: HandlerEvent, status: number, title: string, text: string): void {
+function explain(event: HandlerEvent, status: number, title: string, text: string, back = pages.index.url()): void {
   const content = html`<section class="empty">
     <img src="/assets/leaf.svg" alt="">
     <h1>${title}</h1>
     <p>${text}</p>
     <p class="row">
-      <a class="button primary" href="${pages.index.url()}">${t.backToShop()}</a>
+      <a class="button primary" href="${back}">${t.backToShop()}</a>
       <a class="button quiet" href="${pages.orders.index.url()}">${t.orders()}</a>
     </p>
   </section>`
@@ -34,7 +34,10 @@ function on(code: string, handler: (event: HandlerEvent<ScopelensError>) => void
 }
 
 on('CONVERSATION_GONE', (event) => {
-  explain(event, 410, t.goneTitle(), event.error.reason === 'expired' ? t.goneExpired() : t.goneEnded())
+  const { reason, parentId } = event.error
+  // A side task is over, but the checkout around it still has its basket.
+  if (parentId) explain(event, 410, t.goneTitle(), t.goneSideTask(), `${pages.index.path}?cid=${parentId}`)
+  else explain(event, 410, t.goneTitle(), reason === 'expired' ? t.goneExpired() : t.goneEnded())
 })
 on('NOT_LOGGED_IN', askForPassword)
 on('ACCESS_DENIED', (event) => {

@@ -9,7 +9,7 @@ export const TASKS = {
   orderEdit: 'Order edit',
 } as const
 
-const partOf = (task: string) => trait({ conversation: 'required', meta: { task } })
+const partOf = (label: string) => trait({ conversation: { label }, meta: { task: label } })
 const forMembers = trait({ guards: [needs.login] })
 
 export const pages = definePages(

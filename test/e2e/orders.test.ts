@@ -78,6 +78,7 @@ test('an edit is apart from the checkout around it, and walking away discards it
   await tab.buy('Earl Grey')
   expect([tab.cid, tab.text]).toEqual([checkout, expect.stringContaining('2 × Earl Grey')])
   expect((await abandoned.reload()).status).toBe(410)
+  expect((await abandoned.follow('Back to the shop')).cid).toBe(checkout)
   expect((await tab.open('/orders/3')).text).toContain('Nantes')
 })
 
