@@ -13,6 +13,12 @@ export function shortUrl({ url, error }: EntryOf<'request'>): string {
   return error?.startsWith('CONVERSATION_') ? url : [path, kept.join('&')].filter(Boolean).join('?')
 }
 
+/** A command's target has a record's key in it, perhaps with a bean after a slash. A config key is left as it is. */
+function describeTarget({ name, target }: EntryOf<'command'>): string {
+  if (name === 'overrideConfig') return target
+  return target.replace(/(?<=^| )([cnvw]:[^\s/]+)(\/?)/, (_, key, slash) => recordName(key) + (slash && ': '))
+}
+
 /** One entry of the history, as a line of text. */
 export function describeEvent(entry: Entry): string {
   switch (entry.kind) {
@@ -30,7 +36,7 @@ export function describeEvent(entry: Entry): string {
         .filter(Boolean)
         .join('')
     case 'command':
-      return `Panel: ${entry.name} ${entry.target}${entry.error ? ` failed: ${entry.error}` : ''}`
+      return `Panel: ${entry.name} ${describeTarget(entry)}${entry.error ? ` failed: ${entry.error}` : ''}`
     case 'decision':
       return `${capitalised(entry.outcome)}: ${entry.operation} ${entry.resource}`.trim()
     case 'problem':
