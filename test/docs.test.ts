@@ -48,9 +48,13 @@ describeWith(['redis-server'], "the docs' examples", () => {
     expect(compiled).toBe('')
   })
 
-  test.each(examples)('$place runs', async ({ name }) => {
+  test.each(examples)('$place runs', async ({ name, files }) => {
     const cwd = join(folder, name)
     mkdirSync(cwd)
+    for (const { path, text } of files) {
+      mkdirSync(dirname(join(cwd, path)), { recursive: true })
+      writeFileSync(join(cwd, path), text)
+    }
     const env = {
       PATH: process.env.PATH,
       PORT: '0',

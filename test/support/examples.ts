@@ -16,5 +16,14 @@ export function examplesIn(page: string) {
   return [...text.matchAll(/^```ts\n([\s\S]*?)^```$/gm)].map((match) => ({
     place: `${page}:${text.slice(0, match.index).split('\n').length}`,
     code: match[1],
+    files: filesIn(page),
+  }))
+}
+
+/** The files that a page's examples read: each `properties` block whose first line is a comment with its path. */
+function filesIn(page: string) {
+  return [...pageText(page).matchAll(/^```properties\n(# (\S+)\n[\s\S]*?)^```$/gm)].map(([, text, path]) => ({
+    path,
+    text,
   }))
 }
