@@ -57,6 +57,11 @@ async function repository() {
   return `git+${pathToFileURL(folder)}`
 }
 
+test('the tarball has no script that npm would run, or warn of, when an app installs it', async () => {
+  const { scripts } = JSON.parse(await run(scratch, 'tar', '-xOf', tarball, 'package/package.json'))
+  expect(Object.keys(scripts).filter((name) => /^(prepare|(pre|post)?install)$/.test(name))).toEqual([])
+})
+
 test('publint has nothing to say', async () => {
   expect(await run(scratch, inProject('node_modules/.bin/publint'), 'run', tarball, '--strict')).toContain('All good')
 })
