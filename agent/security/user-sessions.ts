@@ -91,7 +91,9 @@ export async function endSessionsOf(runtime: Runtime, userId: string, options: E
       await logout(context)
       ended += 1
     } else if (context.http !== undefined && context.phase === 'running' && !context.readOnly) {
+      // Parallel logins may have left the session with several cookies, and a copy of any of them must go too.
       context.unit.login = userId
+      context.unit.soleToken = true
     }
   }
   return ended

@@ -2,7 +2,7 @@ import { identity } from 'scopelens'
 import { listSessions, memoryUserStore } from 'scopelens/security'
 import { describe, expect, test } from 'vitest'
 import { latch } from '../../../test/support/agent.ts'
-import { PASSWORD, securedApp } from '../../../test/support/secured-app.ts'
+import { basket, PASSWORD, securedApp } from '../../../test/support/secured-app.ts'
 
 const ada = { username: 'ada', password: PASSWORD }
 
@@ -62,4 +62,17 @@ describe('a password login that is not stored yet', () => {
     })
     expect([status, await browser.who()]).toEqual([200, 'ada'])
   })
+})
+
+test("a new password leaves one cookie to the caller's session, of all that opened it", async () => {
+  const app = await securedApp()
+  const owner = app.visitor()
+  await owner.run(() => basket.items.push('tea'))
+  const copy = app.visitor(owner.cookies)
+  await owner.login()
+  await copy.login()
+  expect([await owner.who(), await copy.who()]).toEqual(['ada', 'ada'])
+  expect(await listSessions(app.agent, 'ada')).toHaveLength(1)
+  await owner.run(() => app.users.setPassword('ada', 'another password'))
+  expect([await owner.who(), await copy.who()]).toEqual(['ada', null])
 })
