@@ -46,6 +46,11 @@ export class Exchange {
     return this.context.run(fn)
   }
 
+  /** Notes that `load` comes later. A response that something else sends meanwhile ends the request. */
+  queue(): void {
+    this.#loading = true
+  }
+
   /**
    * Gives no promise when there is nothing to wait for. On a rejection, take the framework's error path. `form` is the
    * reading of a form, which may name the conversation.
@@ -58,7 +63,7 @@ export class Exchange {
     } catch (error) {
       pending = Promise.reject(error)
     }
-    if (pending === undefined) return undefined
+    if (pending === undefined) return void this.#loaded()
     this.#loading = true
     return pending.then(
       () => this.#loaded(),

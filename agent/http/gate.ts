@@ -1,5 +1,6 @@
 import type { ServerResponse } from 'node:http'
 import { youngList } from '../context/young-list.ts'
+import { joinsBatch, sendWithBatch } from './batch.ts'
 import { errorReply, STALE_HEADERS } from './error-reply.ts'
 import type { Exchange } from './exchange.ts'
 import { foldHead, makeLook, refuseHeader, resetStatusMessage } from './held-head.ts'
@@ -122,7 +123,7 @@ export class Gate {
       if (this.exchanges.some(usesHeaders)) foldHead(response, head)
     }
     const pending = this.#commit(0)
-    if (pending === undefined) {
+    if (pending === undefined && !(this.current.context.unit.sessionId !== undefined && joinsBatch())) {
       this.#pass(head)
       return
     }
@@ -144,10 +145,9 @@ export class Gate {
         response.destroy(error as Error)
       }
     }
-    pending.then(
-      () => resume(() => this.#flush()),
-      (error: unknown) => resume(() => this.#fail(error)),
-    )
+    const flush = (): void => resume(() => this.#flush())
+    if (pending === undefined) sendWithBatch(flush)
+    else pending.then(flush, (error: unknown) => resume(() => this.#fail(error)))
   }
 
   #commit(from: number): Promise<void> | undefined {

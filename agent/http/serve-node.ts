@@ -2,6 +2,7 @@ import type { EventEmitter } from 'node:events'
 import type { ServerResponse } from 'node:http'
 import { pipeline } from 'node:stream/promises'
 import type { LockMode } from '../scopes/load.ts'
+import { startInBatch } from './batch.ts'
 import type { Exchange } from './exchange.ts'
 import { hasForm, peekNodeForm } from './form.ts'
 import { GATE, Gate } from './gate.ts'
@@ -31,6 +32,15 @@ export function serveNode(lifecycle: Lifecycle, incoming: NodeIncoming, onward: 
   if (gate === undefined) follow(incoming, new Gate(incoming, exchange))
   else gate.exchanges.unshift(exchange)
   if (response.destroyed || response.stream?.destroyed) queueMicrotask(() => exchange.responseClosed(false))
+  if (gate !== undefined || exchange.isExcluded) start(exchange, incoming, onward)
+  else {
+    exchange.queue()
+    startInBatch(() => start(exchange, incoming, onward))
+  }
+}
+
+function start(exchange: Exchange, incoming: NodeIncoming, onward: Onward): void {
+  const response = incoming.rawResponse
   const form = !exchange.isExcluded && hasForm(incoming) ? peekNodeForm(incoming.rawRequest, response) : undefined
   const loading = exchange.load(
     form?.then((fields) => {

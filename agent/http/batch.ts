@@ -1,0 +1,79 @@
+import { AsyncResource } from 'node:async_hooks'
+import { setImmediate } from 'node:timers'
+
+/*
+ * A socket's read or write leaves the processor's caches and branch predictors cold, and a request that runs between
+ * the two takes up to twice as long. So the requests that arrive in one turn of the event loop are read first, then run
+ * one after another, and then answered, all in that same turn.
+ */
+
+/** Milliseconds after which finished responses stop waiting for the rest of their batch. */
+const PATIENCE = 4
+
+/** Work that keeps the async context it was queued in, as tracers and loggers need. */
+class Job extends AsyncResource {
+  readonly #work: () => void
+
+  constructor(work: () => void) {
+    super('scopelens.batch')
+    this.#work = work
+  }
+
+  run(): void {
+    try {
+      this.runInAsyncScope(this.#work)
+    } catch (error) {
+      // As uncaught as it would have been, without stranding the jobs behind it.
+      process.nextTick(() => {
+        throw error
+      })
+    }
+  }
+}
+
+const starts: Job[] = []
+const sends: Job[] = []
+/** While a batch of several requests runs: when its finished responses are next sent. */
+let sendBy: number | undefined
+
+/** Runs a request later in this turn of the event loop, with the others that arrive in it. */
+export function startInBatch(start: () => void): void {
+  if (starts.push(new Job(start)) === 1) setImmediate(runBatch)
+}
+
+/** Whether a response that is ready now should wait, through `sendWithBatch`, for others of its batch. */
+export function joinsBatch(): boolean {
+  return sendBy !== undefined && !sendOverdue()
+}
+
+export function sendWithBatch(send: () => void): void {
+  sends.push(new Job(send))
+}
+
+/** Sends the waiting responses if their time is up, and gives whether it was. */
+function sendOverdue(): boolean {
+  if (sendBy === undefined || performance.now() < sendBy) return false
+  sendAll()
+  sendBy = performance.now() + PATIENCE
+  return true
+}
+
+function runBatch(): void {
+  const batch = starts.splice(0)
+  if (batch.length > 1) sendBy = performance.now() + PATIENCE
+  for (const job of batch) {
+    sendOverdue()
+    job.run()
+  }
+  // A tick that a microtask asks for comes after all microtasks, so async handlers that wait for nothing are included.
+  if (batch.length > 1) queueMicrotask(() => process.nextTick(endBatch))
+}
+
+function endBatch(): void {
+  sendBy = undefined
+  sendAll()
+}
+
+function sendAll(): void {
+  for (const job of sends.splice(0)) job.run()
+}
