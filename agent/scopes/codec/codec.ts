@@ -69,10 +69,20 @@ export class Codec {
     const { definition, instance } = subject
     const { state, version = 0 } = definition
     const fields = state ? state.save(instance, subject.bag) : fieldsOf(instance, subject.shape)
-    if (subject.trace?.matches(fields)) return subject.trace.data
+    const { trace } = subject
+    // Until it is in step again, as this may throw.
+    subject.trace = undefined
+    const difference = trace?.follow(fields)
+    if (trace !== undefined && difference === 'none') {
+      subject.trace = trace
+      return trace.data
+    }
+    const edited = difference === 'edited' ? trace : undefined
     if (state === undefined) this.#checkRestorable(subject)
     if (state === undefined && subject.shape.rebuilt !== undefined) checkFunctionsKept(subject, fields)
-    const plain = (state !== undefined || !isCollection(instance)) && isPlainJson(fields, this.maxDepth, new Set())
+    const plain =
+      edited !== undefined ||
+      ((state !== undefined || !isCollection(instance)) && isPlainJson(fields, this.maxDepth, new Set()))
     const data = plain
       ? seal(version, 'j', JSON.stringify(fields))
       : seal(version, 'd', wellFormed(stringify(new Flattener(this, subject).root(fields))))
@@ -82,7 +92,8 @@ export class Codec {
         `${describeBean(definition.name)} takes ${Buffer.byteLength(data)} bytes, over the limit of ${this.#maxBytes}. Keep ids in it rather than whole data, or raise maxBeanBytes.`,
       )
     }
-    subject.trace = plain && state === undefined ? new Trace(fields, data) : undefined
+    if (edited !== undefined) edited.data = data
+    if (plain && state === undefined) subject.trace = edited ?? new Trace(fields, data)
     return data
   }
 

@@ -3,17 +3,13 @@ import { dependents } from '../instantiate.ts'
 
 /** Whether JSON gives the value back exactly: no special values, classes or shared references, and not too deep. */
 export function isPlainJson(value: unknown, levels: number, seen: Set<object>): boolean {
-  switch (typeof value) {
-    case 'string':
-    case 'boolean':
-      return true
-    case 'number':
-      return Number.isFinite(value) && !Object.is(value, -0)
-    case 'object':
-      return value === null || isPlainContainer(value, levels, seen)
-    default:
-      return false
-  }
+  return typeof value === 'object' && value !== null ? isPlainContainer(value, levels, seen) : isPlainValue(value)
+}
+
+/** Whether it is a primitive that JSON gives back exactly. */
+export function isPlainValue(value: unknown): boolean {
+  if (typeof value === 'number') return Number.isFinite(value) && !Object.is(value, -0)
+  return typeof value === 'string' || typeof value === 'boolean' || value === null
 }
 
 function isPlainContainer(value: object, levels: number, seen: Set<object>): boolean {
