@@ -8,7 +8,8 @@ import type { Runtime } from './runtime.ts'
  * says so, by ending its value with a mark of it. No response ever deletes either cookie.
  */
 
-export const loginName = (runtime: Runtime): string => `${runtime.cookie.name}.login`
+export const LOGIN_SUFFIX = '.login'
+export const loginName = (runtime: Runtime): string => runtime.cookie.name + LOGIN_SUFFIX
 export const markOf = (login: string): string => digest(login).slice(0, 8)
 
 /** Sets a session cookie that outranks the login that the request came with, and yields to any later one. */

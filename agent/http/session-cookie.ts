@@ -1,7 +1,7 @@
 import { readCookie } from '../context/cookies.ts'
 import { type Credential, readCredential } from '../context/credential.ts'
 import type { HttpRequest } from '../context/http-request.ts'
-import { loginName, markOf, setYieldingCookie } from '../context/login-cookie.ts'
+import { LOGIN_SUFFIX, loginName, markOf, setYieldingCookie } from '../context/login-cookie.ts'
 import type { Runtime } from '../context/runtime.ts'
 import type { RequestContext } from '../scopes/request-context.ts'
 import { checkCookieClash, checkProxy } from './cookie-checks.ts'
@@ -9,7 +9,7 @@ import { checkCookieClash, checkProxy } from './cookie-checks.ts'
 export function presentedCredential(runtime: Runtime, cookieHeader: string | undefined): Credential | undefined {
   if (cookieHeader === undefined) return undefined
   const main = readCookie(cookieHeader, runtime.cookie.name)
-  const login = readCookie(cookieHeader, loginName(runtime))
+  const login = cookieHeader.includes(LOGIN_SUFFIX) ? readCookie(cookieHeader, loginName(runtime)) : undefined
   const dot = main?.indexOf('.') ?? -1
   const value = dot === -1 ? main : main?.slice(0, dot)
   const outlived = login !== undefined && dot !== -1 && main?.slice(dot + 1) === markOf(login)

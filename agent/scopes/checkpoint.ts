@@ -40,10 +40,10 @@ export class Checkpoint implements EarlierChanges {
     this.#login = unit?.login
     this.#retired = new Set(unit?.retired)
     const bags = unit?.bagsUnder(top) ?? [top]
-    for (const slot of inEncodingOrder(bags)) {
+    inEncodingOrder(bags, (slot) => {
       const snapshot = slot.definition.state ? undefined : new Snapshot(slot, context.runtime.codec)
       this.#slots.set(slot, { data: unit && slot.encode(), snapshot })
-    }
+    })
     for (const bag of bags) {
       const dropped = bag.dropped && new Map(bag.dropped)
       this.#bags.set(bag, { dropped, meta: bag.encodedMeta, restoreHeader: bag.saveHeader() })

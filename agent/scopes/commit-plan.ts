@@ -1,3 +1,4 @@
+import { youngList } from '../context/young-list.ts'
 import type { RecordEnding } from '../stores/store.ts'
 import type { Bag, Departure } from './bag.ts'
 import type { Definition } from './definition.ts'
@@ -47,22 +48,27 @@ export interface EarlierChanges {
   hasEnding(bag: Bag): boolean
 }
 
+const NO_ENTRIES: readonly PlannedEntry[] = []
+
 /** Encodes what was touched and lists what changed: in the whole unit, or under one lock's bag. */
 export function planCommit(unit: UnitOfWork, under?: Bag, earlier?: EarlierChanges): CommitPlan | undefined {
-  const included = (bag: Bag): boolean => under === undefined || bag.top === under
-  const bags = [...unit.bags.values()].filter(included)
+  const bags = under === undefined ? [...unit.bags.values()] : unit.bagsUnder(under)
   const entries = encodeBags(bags, earlier)
   const login = under === undefined ? unit.login : undefined
-  const planned = new Map<Bag, PlannedRecord>()
+  const records: PlannedRecord[] = youngList()
   const plan = (bag: Bag, essential: boolean): void => {
+    const { parent } = bag
     // A new record needs its parent, which may have nothing of its own to store.
-    if (bag.epoch === undefined && bag.parent !== undefined && bag.parent.epoch === undefined) {
-      if (!planned.has(bag.parent)) plan(bag.parent, false)
+    if (bag.epoch === undefined && parent !== undefined && parent.epoch === undefined) {
+      if (!records.some((record) => record.bag === parent)) plan(parent, false)
     }
-    planned.set(bag, { bag, key: bag.key as string, entries: entries.get(bag) ?? [], essential })
+    const record = { bag, key: bag.key as string, entries: entries[bags.indexOf(bag)] ?? [], essential }
+    const planned = records.findIndex((other) => other.bag === bag)
+    records[planned === -1 ? records.length : planned] = record
   }
-  for (const bag of bags) {
-    const own = entries.get(bag) ?? []
+  for (let index = 0; index < bags.length; index += 1) {
+    const bag = bags[index] as Bag
+    const own = entries[index] ?? NO_ENTRIES
     if (own.length === 0 && earlier?.hasHeader(bag)) continue
     const essential =
       own.some((entry) => !entry.pristine) ||
@@ -71,7 +77,7 @@ export function planCommit(unit: UnitOfWork, under?: Bag, earlier?: EarlierChang
       (bag.required && bag.epoch === undefined && bag.scope !== 'named')
     if (essential || needsUpkeep(bag, own)) plan(bag, essential)
   }
-  const records = [...planned.values()]
+  if (records.length === 0 && unit.retired.length === 0) return undefined
   const due = (bag: Bag): boolean => !earlier?.hasEnding(bag) || records.some(({ key }) => key === bag.key)
   // A record cannot be made anew before the one that had its key is ended.
   const ended = unit.retired.filter(
@@ -97,21 +103,22 @@ function needsUpkeep(bag: Bag, pristine: readonly PlannedEntry[]): boolean {
   return bag.required || pristine.some(({ slot, data }) => slot !== undefined && !isReproducible(slot, data))
 }
 
-/** Lazy, because encoding one slot may add another. */
-export function* inEncodingOrder(bags: readonly Bag[]): Generator<Slot> {
-  for (const bag of bags) for (const slot of bag.slots.values()) if (!slot.definition.state?.last) yield slot
-  for (const bag of bags) for (const slot of bag.slots.values()) if (slot.definition.state?.last) yield slot
+/** It also reaches the slots that encoding another one adds. */
+export function inEncodingOrder(bags: readonly Bag[], visit: (slot: Slot) => void): void {
+  for (const bag of bags) for (const slot of bag.slots.values()) if (!slot.definition.state?.last) visit(slot)
+  for (const bag of bags) for (const slot of bag.slots.values()) if (slot.definition.state?.last) visit(slot)
 }
 
-function encodeBags(bags: readonly Bag[], earlier: EarlierChanges | undefined): Map<Bag, PlannedEntry[]> {
-  const planned = new Map<Bag, PlannedEntry[]>()
+/** The entries to write, at the index of their bag. */
+function encodeBags(bags: readonly Bag[], earlier: EarlierChanges | undefined): (PlannedEntry[] | undefined)[] {
+  const planned = bags.map((): PlannedEntry[] | undefined => undefined)
   const add = (bag: Bag, entry: PlannedEntry | undefined): void => {
     if (entry === undefined || earlier?.hasEntry(bag, entry)) return
-    const list = planned.get(bag)
-    if (list === undefined) planned.set(bag, [entry])
-    else list.push(entry)
+    const index = bags.indexOf(bag)
+    if (planned[index] === undefined) planned[index] = [entry]
+    else planned[index].push(entry)
   }
-  for (const slot of inEncodingOrder(bags)) add(slot.bag, planSlot(slot))
+  inEncodingOrder(bags, (slot) => add(slot.bag, planSlot(slot)))
   for (const bag of bags) {
     if (bag.outdated !== undefined) checkOutdated(bag)
     for (const [name, dropped] of bag.dropped ?? []) if (!bag.slots.has(name)) add(bag, planDeletion(dropped))

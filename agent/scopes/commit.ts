@@ -1,6 +1,6 @@
 import { type Credential, mintCredential } from '../context/credential.ts'
 import { serialId } from '../context/ids.ts'
-import { drive, type Steps } from '../context/steps.ts'
+import { andThen, pendingOf, type Soon } from '../context/soon.ts'
 import { type Commit, type CommitResult, type RecordWrite, ROOT } from '../stores/store.ts'
 import type { Bag } from './bag.ts'
 import { type CommitPlan, type PlannedRecord, planCommit } from './commit-plan.ts'
@@ -31,7 +31,7 @@ export async function commitUnder(unit: UnitOfWork, top: Bag, release: readonly 
 /** Stores the plan and frees the locks in `release`, in one call unless there are conflicts to merge. */
 export function sendPlan(plan: CommitPlan, release: readonly string[]): Promise<void> | undefined {
   const { unit } = plan
-  const sent = drive(send(plan, release))
+  const sent = pendingOf(() => send(plan, release, credentialFor(plan), 1))
   if (sent === undefined) return undefined
   const clear = (): void => {
     if (unit.committing === settled) unit.committing = undefined
@@ -41,29 +41,33 @@ export function sendPlan(plan: CommitPlan, release: readonly string[]): Promise<
   return sent
 }
 
-function* send(plan: CommitPlan, release: readonly string[]): Steps<void> {
+function send(
+  plan: CommitPlan,
+  release: readonly string[],
+  credential: Credential | undefined,
+  round: number,
+): Soon<void> {
   const { unit } = plan
   const { context } = unit
   const { runtime } = context
-  const credential = credentialFor(plan)
   const session = unit.sessionId ?? credential?.session
   if (session === undefined) throw sessionGone('unknown')
-  for (let attempt = 1; ; attempt += 1) {
-    const commit: Commit = {
-      id: serialId(),
-      session,
-      now: runtime.now(),
-      owner: context.id,
-      held: [...unit.held.keys()],
-      release,
-      endings: plan.endings,
-      writes: plan.records.map(writeOf),
-      space: unit.space,
-      token: credential && { add: credential.token, drop: unit.soleToken || unit.credential?.token },
-      user: plan.login,
-      limits: { conversation: runtime.limits.maxConversations, window: runtime.limits.maxWindows },
-    }
-    const result = yield* askStore(runtime, 'commit', () => unit.store.commit(commit), context)
+  const commit: Commit = {
+    id: serialId(),
+    session,
+    now: runtime.now(),
+    owner: context.id,
+    held: [...unit.held.keys()],
+    release,
+    endings: plan.endings,
+    writes: plan.records.map(writeOf),
+    space: unit.space,
+    token: credential && { add: credential.token, drop: unit.soleToken || unit.credential?.token },
+    user: plan.login,
+    limits: { conversation: runtime.limits.maxConversations, window: runtime.limits.maxWindows },
+  }
+  const answer = askStore(runtime, 'commit', () => unit.store.commit(commit), context)
+  return andThen(answer, (result) => {
     if (result.status === 'committed') {
       unit.sessionId = session
       if (credential !== undefined) unit.issued = unit.credential = credential
@@ -71,14 +75,15 @@ function* send(plan: CommitPlan, release: readonly string[]): Steps<void> {
       return settle(plan, commit, result)
     }
     if (result.status === 'conflict') {
-      if (attempt === MAX_ATTEMPTS) throw stateConflict('Other requests kept changing the same state', 'changed')
+      if (round === MAX_ATTEMPTS) throw stateConflict('Other requests kept changing the same state', 'changed')
       resolveConflicts(plan, result.conflicts)
     } else if (!plan.essential) {
       return
     } else if (!dropUpkeep(plan, result)) {
       throw errorFor(result, plan)
     }
-  }
+    return send(plan, release, credential, round + 1)
+  })
 }
 
 /** A new browser session needs a cookie, and a login changes it. A run outside HTTP has nobody to give one to. */

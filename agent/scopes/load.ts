@@ -1,6 +1,6 @@
 import { isClientId } from '../context/ids.ts'
-import { promiseOf, type Steps, waitFor } from '../context/steps.ts'
-import { type LoadedSession, type LoadQuery, ROOT, type StoredRecord } from '../stores/store.ts'
+import { andThen, attempt, type Soon } from '../context/soon.ts'
+import { type LoadedSession, type LoadQuery, type LoadResult, ROOT, type StoredRecord } from '../stores/store.ts'
 import { Bag } from './bag.ts'
 import { conversationKey, windowKey } from './record-keys.ts'
 import type { RequestContext } from './request-context.ts'
@@ -26,11 +26,11 @@ export interface Wanted extends Pick<LoadQuery, 'window' | 'conversation' | 'pee
 }
 
 /** One load call. Gives `undefined` for a session that the cookie does not open, and throws when the lock is busy. */
-export function fetchRecords(unit: UnitOfWork, wanted: Wanted): Promise<LoadedSession | undefined> {
-  return promiseOf(fetching(unit, wanted))
+export async function fetchRecords(unit: UnitOfWork, wanted: Wanted): Promise<LoadedSession | undefined> {
+  return fetching(unit, wanted)
 }
 
-function* fetching(unit: UnitOfWork, wanted: Wanted): Steps<LoadedSession | undefined> {
+function fetching(unit: UnitOfWork, wanted: Wanted): Soon<LoadedSession | undefined> {
   const { context, sessionId } = unit
   if (sessionId === undefined) return undefined
   const { runtime } = context
@@ -50,7 +50,18 @@ function* fetching(unit: UnitOfWork, wanted: Wanted): Steps<LoadedSession | unde
   }
   const started = key !== undefined && events.wants('lock:acquired') ? performance.now() : undefined
   if (key !== undefined) events.emit('lock:requested', { key, sessionId }, context)
-  const result = yield* askStore(runtime, 'load', () => unit.store.load(query), context)
+  const result = askStore(runtime, 'load', () => unit.store.load(query), context)
+  return andThen(result, (answer) => received(unit, sessionId, answer, started))
+}
+
+function received(
+  unit: UnitOfWork,
+  sessionId: string,
+  result: LoadResult,
+  started?: number,
+): LoadedSession | undefined {
+  const { context } = unit
+  const { runtime } = context
   if (result.removed.length > 0) runtime.detach(destroyRemoved(runtime, result.removed))
   if (result.status === 'busy') throw conversationBusy()
   if (result.status === 'missing') return undefined
@@ -58,7 +69,7 @@ function* fetching(unit: UnitOfWork, wanted: Wanted): Steps<LoadedSession | unde
     unit.hold(result.lock)
     if (started !== undefined) {
       const acquired = { lock: result.lock, waited: result.waited === true, duration: performance.now() - started }
-      events.emit('lock:acquired', { ...acquired, sessionId }, context)
+      runtime.events.emit('lock:acquired', { ...acquired, sessionId }, context)
     }
   }
   return result
@@ -73,45 +84,48 @@ export function adoptRecord(unit: UnitOfWork, record: StoredRecord): Bag {
 }
 
 /** Loads into a unit that no handler has used yet. A lock that it takes lasts until the request's commit. */
-export function loadUnit(unit: UnitOfWork, wanted: Wanted): Promise<LoadedSession | undefined> {
-  return promiseOf(loading(unit, wanted))
+export async function loadUnit(unit: UnitOfWork, wanted: Wanted): Promise<LoadedSession | undefined> {
+  return loading(unit, wanted)
 }
 
-function* loading(unit: UnitOfWork, wanted: Wanted): Steps<LoadedSession | undefined> {
-  const loaded = yield* fetching(unit, wanted)
-  if (loaded?.lock !== undefined) unit.requestLocks.push(loaded.lock)
-  if (unit.bags.size > 0) unit.bags.clear()
-  unit.user = loaded?.user
-  unit.hasRecord = loaded && ((key) => loaded.has(key))
-  for (const record of loaded?.records ?? []) adoptRecord(unit, record)
-  return loaded
+function loading(unit: UnitOfWork, wanted: Wanted): Soon<LoadedSession | undefined> {
+  return andThen(fetching(unit, wanted), (loaded) => {
+    if (loaded?.lock !== undefined) unit.requestLocks.push(loaded.lock)
+    if (unit.bags.size > 0) unit.bags.clear()
+    unit.user = loaded?.user
+    unit.hasRecord = loaded && ((key) => loaded.has(key))
+    for (const record of loaded?.records ?? []) adoptRecord(unit, record)
+    return loaded
+  })
 }
 
 /**
- * Loads the session with the request's window and conversation. When the conversation is gone or busy it throws, but
+ * Loads the session with the request's window and conversation. When the conversation is gone or busy it fails, but
  * leaves the rest loaded for the error page.
  */
-export function* loadSession(context: RequestContext, id: unknown, mode: LockMode): Steps<void> {
+export function loadSession(context: RequestContext, id: unknown, mode: LockMode): Soon<void> {
   const { unit, windowId, peek } = context
   const window = windowId === undefined ? undefined : windowKey(windowId)
   const conversation = id === undefined ? undefined : conversationKey(isClientId(id) ? id : UNKNOWN_ID)
   const own = mode === 'none' || mode === 'read-only' ? undefined : conversation
   // Narrow before wide, the order in which withLock takes them too, so that the two cannot deadlock.
   const wide = mode === 'session' ? ROOT : mode === 'window' ? window : undefined
-  let loaded: LoadedSession | undefined
-  try {
-    loaded = yield* loading(unit, { window, conversation, lock: own ?? wide, peek })
-    if (own !== undefined && wide !== undefined && loaded?.lock !== undefined) {
-      loaded = yield* loading(unit, { window, conversation, lock: wide, peek })
-    }
-  } catch (error) {
-    unit.unlock(unit.requestLocks.splice(0))
-    unit.bags.clear()
-    const busy = (error as { code?: string }).code === 'CONVERSATION_BUSY'
-    if (!busy || !(yield* waitFor(loadUnit(unit, { window, peek }).catch(() => undefined))))
-      unit.refusal = () => error as Error
-    throw error
+  const lockAndLoad = (): Soon<LoadedSession | undefined> => {
+    const first = loading(unit, { window, conversation, lock: own ?? wide, peek })
+    if (own === undefined || wide === undefined) return first
+    return andThen(first, (loaded) =>
+      loaded?.lock === undefined ? loaded : loading(unit, { window, conversation, lock: wide, peek }),
+    )
   }
+  return attempt(
+    lockAndLoad,
+    (loaded) => enter(context, conversation, loaded),
+    (error) => refuse(unit, { window, peek }, error),
+  )
+}
+
+function enter(context: RequestContext, conversation: string | undefined, loaded: LoadedSession | undefined): void {
+  const { unit } = context
   if (!unit.exists) {
     unit.unlock(unit.requestLocks.splice(0))
     unit.sessionId = undefined
@@ -120,4 +134,12 @@ export function* loadSession(context: RequestContext, id: unknown, mode: LockMod
   if (conversation === undefined) return
   context.conversation = unit.bags.get(conversation)
   if (context.conversation === undefined) throw conversationGone(loaded?.gone ?? 'unknown')
+}
+
+async function refuse(unit: UnitOfWork, rest: Wanted, error: unknown): Promise<never> {
+  unit.unlock(unit.requestLocks.splice(0))
+  unit.bags.clear()
+  const busy = (error as { code?: string }).code === 'CONVERSATION_BUSY'
+  if (!busy || !(await loadUnit(unit, rest).catch(() => undefined))) unit.refusal = () => error as Error
+  throw error
 }

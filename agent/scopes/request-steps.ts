@@ -1,5 +1,5 @@
 import { messageOf, ScopelensError } from '../context/errors.ts'
-import { drive, type Steps } from '../context/steps.ts'
+import { andThen, attempt, pendingOf, type Soon } from '../context/soon.ts'
 import { ROOT } from '../stores/store.ts'
 import { sendPlan } from './commit.ts'
 import { type CommitPlan, planCommit } from './commit-plan.ts'
@@ -32,27 +32,22 @@ export function openRequest(context: RequestContext, id: unknown, mode: LockMode
     throw error
   }
   if (context.unit.sessionId === undefined && id === undefined) return runLoadedHooks(context, 0)
-  return drive(load(context, id, mode))
+  const load = (): Soon<void> => {
+    if (context.unit.sessionId === undefined) throw conversationGone('unknown')
+    return loadSession(context, id, mode)
+  }
+  const proceed = (): Soon<void> => runLoadedHooks(context, 0)
+  return pendingOf(() => attempt(load, proceed, (error) => loadFailed(context, id, mode, error)))
 }
 
-function* load(context: RequestContext, id: unknown, mode: LockMode): Steps<void> {
-  try {
-    if (context.unit.sessionId === undefined) throw conversationGone('unknown')
-    yield* loadSession(context, id, mode)
-  } catch (error) {
-    // With the store down, a request that names no conversation is served, until it touches the session.
-    const needsNoState = id === undefined && (error as ScopelensError).code === 'STORE_UNAVAILABLE'
-    if (!needsNoState || mode === 'session' || mode === 'window' || !context.http) {
-      yield Promise.resolve()
-        .then(() => runLoadedHooks(context, 0))
-        .catch(() => undefined)
-      // After the hooks, which may find that the session is another user's and end it.
-      yield nameLivingParent(context, id, error)
-      throw error
-    }
-  }
-  const hooks = runLoadedHooks(context, 0)
-  if (hooks !== undefined) yield hooks
+async function loadFailed(context: RequestContext, id: unknown, mode: LockMode, error: unknown): Promise<void> {
+  // With the store down, a request that names no conversation is served, until it touches the session.
+  const needsNoState = id === undefined && (error as ScopelensError).code === 'STORE_UNAVAILABLE'
+  if (needsNoState && mode !== 'session' && mode !== 'window' && context.http) return runLoadedHooks(context, 0)
+  await pendingOf(() => runLoadedHooks(context, 0))?.catch(() => undefined)
+  // After the hooks, which may find that the session is another user's and end it.
+  await nameLivingParent(context, id, error)
+  throw error
 }
 
 function runLoadedHooks(context: RequestContext, from: number): Promise<void> | undefined {
@@ -82,7 +77,7 @@ export function commitRequest(context: RequestContext, keep: boolean): Promise<v
   }
   context.phase = 'committed'
   if (plans.length > 0 || failure !== undefined || context.endings !== undefined) {
-    const pending = drive(finish(context, plans, keep, failure))
+    const pending = pendingOf(() => finish(context, plans, keep, failure))
     return pending && track(context, pending)
   }
   if (keep) context.outcome = 'committed'
@@ -129,35 +124,47 @@ function firstChangeIn({ records }: CommitPlan): string {
   return entry === undefined ? 'The handler' : describeBean(entry.name)
 }
 
-function* finish(
+function finish(
   context: RequestContext,
   plans: readonly CommitPlan[],
   keep: boolean,
   failure: { error: unknown } | undefined,
-): Steps<void> {
-  const releases = context.units.map((unit) => ({ unit, locks: leaveRequestLocks(unit) }))
+): Soon<void> {
+  const { units, endings } = context
+  const releases = units.map(leaveRequestLocks)
   let stored = false
-  try {
-    if (context.endings !== undefined) yield Promise.all(context.endings)
+  const sendFrom = (index: number): Soon<void> => {
     if (failure !== undefined) throw failure.error
-    for (const plan of plans) {
-      const pending = sendPlan(plan, releases.find(({ unit }) => unit === plan.unit)?.locks ?? [])
-      if (pending !== undefined) yield pending
+    const plan = plans[index]
+    if (plan === undefined) return
+    return andThen(sendPlan(plan, releases[units.indexOf(plan.unit)] ?? []), () => {
       stored ||= plan.essential
-    }
-    if (keep) context.outcome = 'committed'
-  } catch (error) {
-    context.error = error
-    if (stored) {
-      const message = `The request changed several sessions or keyed contexts, and one failed after another was stored (${messageOf(error)}). Keep what must change together in one scope.`
-      context.runtime.report('PARTIAL_COMMIT', message, context)
-    }
-    throw error
-  } finally {
-    for (const { unit, locks } of releases)
-      if (unit.held.size > 0) unit.unlock(locks.filter((lock) => unit.held.has(lock)))
-    if (stored && context.confirm !== undefined) yield context.confirm()
+      return sendFrom(index + 1)
+    })
   }
+  const conclude = (): Soon<void> => {
+    releases.forEach((locks, index) => {
+      const unit = units[index] as UnitOfWork
+      if (unit.held.size > 0) unit.unlock(locks.filter((lock) => unit.held.has(lock)))
+    })
+    if (stored) return context.confirm?.()
+  }
+  return attempt(
+    () => (endings === undefined ? sendFrom(0) : Promise.all(endings).then(() => sendFrom(0))),
+    () => {
+      if (keep) context.outcome = 'committed'
+      return conclude()
+    },
+    async (error) => {
+      context.error = error
+      if (stored) {
+        const message = `The request changed several sessions or keyed contexts, and one failed after another was stored (${messageOf(error)}). Keep what must change together in one scope.`
+        context.runtime.report('PARTIAL_COMMIT', message, context)
+      }
+      await conclude()
+      throw error
+    },
+  )
 }
 
 /** The locks taken for the request as a whole, less those that a running `withLock` still relies on. */

@@ -1,6 +1,6 @@
 import type { Credential } from '../context/credential.ts'
 import type { Place } from '../context/roster.ts'
-import { drive } from '../context/steps.ts'
+import { pendingOf } from '../context/soon.ts'
 import { youngList } from '../context/young-list.ts'
 import { ROOT, type Store } from '../stores/store.ts'
 import { Bag, type BagScope } from './bag.ts'
@@ -160,7 +160,7 @@ export class UnitOfWork {
     const { runtime } = context
     const hold = { session: sessionId, owner: context.id, locks }
     this.forget(locks)
-    this.unlocking = drive(askStore(runtime, 'unlock', () => this.store.unlock(hold, runtime.now()), context))
+    this.unlocking = pendingOf(() => askStore(runtime, 'unlock', () => this.store.unlock(hold, runtime.now()), context))
     if (this.unlocking !== undefined) runtime.detach(this.unlocking)
   }
 }

@@ -3,7 +3,6 @@ import type { HttpRequest } from '../../context/http-request.ts'
 import { digest } from '../../context/ids.ts'
 import { setYieldingCookie } from '../../context/login-cookie.ts'
 import type { Runtime } from '../../context/runtime.ts'
-import { drive } from '../../context/steps.ts'
 import { sendPlan } from '../../scopes/commit.ts'
 import { type CommitPlan, planCommit } from '../../scopes/commit-plan.ts'
 import { loadSession } from '../../scopes/load.ts'
@@ -93,7 +92,7 @@ async function startSession(
   if (isSessionUnused(context) && (await peekSession(runtime, shared.session)) !== undefined) {
     unit.sessionId = shared.session
     unit.credential = shared
-    await drive(loadSession(context, undefined, 'none'))
+    await loadSession(context, undefined, 'none')
     forgetSubject(context)
     if (unit.exists) unit.issued = shared
     else enterRequest(context, account, entry)

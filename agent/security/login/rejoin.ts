@@ -1,5 +1,4 @@
 import { type Credential, readCredential } from '../../context/credential.ts'
-import { drive } from '../../context/steps.ts'
 import { loadSession } from '../../scopes/load.ts'
 import type { RequestContext } from '../../scopes/request-context.ts'
 import { IDENTITY_ENTRY, readRecord } from '../identity-record.ts'
@@ -33,6 +32,6 @@ export async function rejoinSession(context: RequestContext, userId: string): Pr
   const stale = await replacedCookieOf(context, userId)
   if (stale === undefined) return
   unit.sessionId = stale.session
-  await drive(loadSession(context, undefined, 'none'))
+  await loadSession(context, undefined, 'none')
   if (unit.exists) unit.credential = stale
 }

@@ -1,4 +1,4 @@
-import { answered } from '../../context/steps.ts'
+import { answered } from '../../context/soon.ts'
 import { Channels } from '../channels.ts'
 import type { Hosts } from '../hosts.ts'
 import {
