@@ -5,7 +5,7 @@ import type { Located } from '../conversation/attributes.ts'
 import { begin, end, longRunningBag } from '../conversation/lifecycle.ts'
 import type { RequestContext } from '../scopes/request-context.ts'
 import { conversationBag } from '../scopes/resolve.ts'
-import { Scope } from './define-scope.ts'
+import { Scope } from './scope.ts'
 
 /** Where a controller keeps its fields. */
 export interface ControllerScope {

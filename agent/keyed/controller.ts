@@ -3,8 +3,8 @@ import { ScopelensError } from '../context/errors.ts'
 import { checkOptionNames } from '../context/options.ts'
 import { type AnyClass, type AnyMethod, wrapMethod } from '../context/wrap-method.ts'
 import { type ControllerScope, controllerScope, endingsBeforeCommit } from './controller-scope.ts'
-import type { KeyedScope } from './define-scope.ts'
 import { markedFields, markField, persistField } from './persistent-fields.ts'
+import type { KeyedScope } from './scope.ts'
 
 type Names<T> = keyof T & string
 type MethodNames<T> = { [Name in Names<T>]: T[Name] extends (...args: never[]) => unknown ? Name : never }[Names<T>]

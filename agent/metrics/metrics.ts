@@ -1,6 +1,6 @@
 import type { Agent } from '../agent.ts'
 import { type Runtime, runtimeOf } from '../context/runtime.ts'
-import { callStore } from '../scopes/store-call.ts'
+import { pagesOfSessions } from '../scopes/session-listing.ts'
 import { SESSION_SPACE } from '../scopes/unit-of-work.ts'
 
 /** Times are in milliseconds. */
@@ -39,8 +39,6 @@ export interface Metrics {
   /** Stops counting. */
   close(): void
 }
-
-const PAGE = 500
 
 /**
  * Starts counting what the agent does.
@@ -103,17 +101,12 @@ function add(timing: Timing, duration: number): void {
 
 async function countLive(runtime: Runtime): Promise<LiveCounts> {
   const live = { sessions: 0, windows: 0, conversations: 0 }
-  let cursor: string | undefined
-  do {
-    const page = await callStore(runtime, 'list', () =>
-      runtime.store.list({ space: SESSION_SPACE, cursor, limit: PAGE }),
-    )
-    for (const { counts } of page.sessions) {
+  for await (const page of pagesOfSessions(runtime, { space: SESSION_SPACE })) {
+    for (const { counts } of page) {
       live.sessions += 1
       live.windows += counts.window ?? 0
       live.conversations += counts.conversation ?? 0
     }
-    cursor = page.cursor
-  } while (cursor !== undefined)
+  }
   return live
 }

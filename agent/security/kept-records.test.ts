@@ -3,7 +3,8 @@ import { identity } from 'scopelens'
 import { memoryUserStore } from 'scopelens/security'
 import { expect, it } from 'vitest'
 import { securedApp } from '../../test/support/secured-app.ts'
-import { commitAlone, KEPT_ENTRY, KeptRecords } from './kept-records.ts'
+import { KEPT_ENTRY, KeptRecords } from './kept-records.ts'
+import { commitAlone } from './stored-sessions.ts'
 
 const fixtures = JSON.parse(readFileSync(new URL('./fixtures/stored.json', import.meta.url), 'utf8'))
 

@@ -7,10 +7,10 @@ import { Slot } from '../scopes/slot.ts'
 import { SESSION_SPACE } from '../scopes/unit-of-work.ts'
 import { ROOT } from '../stores/store.ts'
 import { IDENTITY_ENTRY, type IdentityRecord, identityBean, readRecord } from './identity-record.ts'
-import { commitAlone, peekSession, removeSession, sessionIdsOf } from './kept-records.ts'
 import { logout } from './login/enter.ts'
 import { REMEMBER_SPACE, seriesIn } from './login/remember-tokens.ts'
 import { checkUserId } from './principals.ts'
+import { commitAlone, peekSession, removeSession, sessionIdsOf } from './stored-sessions.ts'
 
 export interface UserSession {
   /** The session's inner id, which opens nothing over HTTP. */

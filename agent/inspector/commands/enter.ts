@@ -31,7 +31,7 @@ const AS_PANEL = { actor: 'panel', quiet: true, peek: true }
 /** A command that is not in by now is taken to be queued. */
 const PATIENCE_MILLIS = 100
 
-export function targetGone(): ScopelensError {
+function targetGone(): ScopelensError {
   return new ScopelensError(
     'INSPECTOR_NOT_FOUND',
     'That has ended already, or never existed. Look at the current state.',

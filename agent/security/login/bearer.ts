@@ -5,8 +5,8 @@ import { type Account, type CheckedAccount, checkAccount } from '../account.ts'
 import { securityOf } from '../security.ts'
 import { ANONYMOUS, actForRequest, ownerOf } from '../subject.ts'
 import { INSTALL, type NamedAuthenticator } from './authenticator.ts'
+import { reportBrokenLogin } from './broken-login.ts'
 import { enterRequest, replaceUser } from './enter.ts'
-import { reportBrokenLogin } from './login.ts'
 import { isAnothers, noteTokenUser } from './token-user.ts'
 
 export interface BearerOptions extends Partial<Pick<NamedAuthenticator, 'name' | 'exclude'>> {

@@ -1,4 +1,4 @@
-import { messageOf, ScopelensError } from '../../context/errors.ts'
+import { ScopelensError } from '../../context/errors.ts'
 import { checkOptionNames } from '../../context/options.ts'
 import type { RequestContext } from '../../scopes/request-context.ts'
 import { userChanged } from '../../scopes/user-change.ts'
@@ -8,6 +8,7 @@ import type { LoginFailure } from '../events.ts'
 import { securityOf } from '../security.ts'
 import { ownerOf, subjectOf } from '../subject.ts'
 import { type Authenticate, type Credentials, Deferral, LoginAttempt, Refusal } from './authenticator.ts'
+import { reportBrokenLogin } from './broken-login.ts'
 import { keepDeferral, takeDeferral } from './deferred.ts'
 import { enterSession, leaveSession } from './enter.ts'
 import { rejoinSession } from './rejoin.ts'
@@ -154,25 +155,4 @@ async function accept(context: RequestContext, account: CheckedAccount, via: str
   if (owner !== userId) await userChanged(context)
   if (manner.quiet) return
   runtime.events.emit(owner === userId ? 'identity:already-logged-in' : 'identity:logged-in', { userId, via }, context)
-}
-
-/** The error itself stays out of the log: an HTTP or database client's error carries what was sent. */
-export function reportBrokenLogin(
-  context: RequestContext,
-  who: string,
-  error: unknown,
-  secrets: readonly string[],
-): void {
-  // Longest first: a short secret masked within a long one would leave the rest of that to be read.
-  const spellings = secrets.flatMap(spellingsOf).sort((a, b) => b.length - a.length)
-  const scrub = (text: string): string => spellings.reduce((rest, secret) => rest.replaceAll(secret, '***'), text)
-  const safe = new Error(scrub(messageOf(error)))
-  safe.stack = error instanceof Error ? scrub(error.stack ?? '') : safe.message
-  const message = `${who} failed, so nobody was logged in: ${safe.message}. Mend it, or the service that it asks.`
-  context.runtime.report('AUTHENTICATOR_FAILED', message, context, safe)
-}
-
-function spellingsOf(secret: string): string[] {
-  const inForm = new URLSearchParams({ '': secret }).toString().slice(1)
-  return [secret, JSON.stringify(secret).slice(1, -1), inForm, encodeURIComponent(secret.replace(/\p{Cs}/gu, '\uFFFD'))]
 }

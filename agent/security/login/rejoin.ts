@@ -2,7 +2,7 @@ import { type Credential, readCredential } from '../../context/credential.ts'
 import { loadSession } from '../../scopes/load.ts'
 import type { RequestContext } from '../../scopes/request-context.ts'
 import { IDENTITY_ENTRY, readRecord } from '../identity-record.ts'
-import { peekSession } from '../kept-records.ts'
+import { peekSession } from '../stored-sessions.ts'
 
 const REJOIN_WITHIN = 60_000
 
