@@ -25,25 +25,33 @@ export interface DeferralDetails {
 
 export class Refusal {
   readonly reason: string
-  /** @internal */
-  readonly details: RefusalDetails
+  readonly #details: RefusalDetails
 
   /** @internal */
   constructor(reason: string, details: RefusalDetails) {
     this.reason = reason
-    this.details = details
+    this.#details = details
+  }
+
+  /** @internal */
+  get details(): RefusalDetails {
+    return this.#details
   }
 }
 
 export class Deferral {
   readonly state: string
-  /** @internal */
-  readonly details: DeferralDetails
+  readonly #details: DeferralDetails
 
   /** @internal */
   constructor(state: string, details: DeferralDetails) {
     this.state = state
-    this.details = details
+    this.#details = details
+  }
+
+  /** @internal */
+  get details(): DeferralDetails {
+    return this.#details
   }
 }
 

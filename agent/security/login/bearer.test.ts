@@ -30,6 +30,15 @@ describe("what a token's requests store", () => {
     await browser.login(username)
     expect((await browser.run(() => [identity.user?.id, basket.items])).body).toEqual([username, items])
   })
+
+  it('does not follow a remembered login of another user', async () => {
+    const { as, browser } = await started()
+    await browser.login('bob', { remember: true })
+    for (const name of ['scopelens', 'scopelens.login']) browser.cookies.delete(name)
+    await as('ann', () => basket.items.push('tea'))
+    expect((await browser.run(() => [identity.user?.id, basket.items])).body).toEqual(['bob', []])
+    expect(await browser.who()).toBe('bob')
+  })
 })
 
 it("serves a token that could not be checked as nobody, not as the cookie's user", async () => {

@@ -17,6 +17,7 @@ import { reportBrokenLogin } from './broken-login.ts'
 import { type Entry, enterRequest, enterSession } from './enter.ts'
 import { isSessionUnused, replacedCookieOf } from './rejoin.ts'
 import { accepts, rotated, seriesIdOf, seriesIn, successorOf } from './remember-tokens.ts'
+import { isAnothers } from './token-user.ts'
 
 type Load = (userId: string) => unknown
 
@@ -69,6 +70,7 @@ async function redeem(context: RequestContext, http: HttpRequest, token: string,
   if (kept?.value.previous !== digest(token) || kept.value.salt === null) return
   const next = successorOf(token, kept.value.salt)
   http.setCookie(rememberCookie(runtime), next.token, timeout)
+  if (isAnothers(context.unit, userId)) await context.endSession('logout', true)
   await startSession(context, account, entry, next.session)
   // A revocation removes the series and then looks for its sessions. It may have looked before this one was there.
   if ((await records.read(id)) === undefined) {
