@@ -141,6 +141,7 @@ export async function enter(page, amount) {
 
 export async function back(page, path) {
   await page.bringToFront()
-  await page.evaluate('history.back()')
+  // Later, or the navigation may end the page before it has answered.
+  await page.evaluate('void setTimeout(() => history.back(), 50)')
   await until(() => page.evaluate(`location.pathname === '${path}' && document.readyState === 'complete'`))
 }
