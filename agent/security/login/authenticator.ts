@@ -109,4 +109,9 @@ export interface NamedAuthenticator {
  * @example
  * const demo: Authenticator = ({ name }) => (name === 'ada' ? { user: { id: 'ada' }, roles: ['admin'] } : null)
  */
-export type Authenticator = Authenticate | NamedAuthenticator
+export type Authenticator = Authenticate | (NamedAuthenticator & NoFunction)
+
+/** Every function has a `name`, and would pass for a named authenticator whatever it returned. */
+interface NoFunction {
+  readonly apply?: never
+}
