@@ -1,14 +1,18 @@
 import { AsyncResource } from 'node:async_hooks'
+import { nextTick } from 'node:process'
 import { setImmediate } from 'node:timers'
 
 /*
  * A socket's read or write leaves the processor's caches and branch predictors cold, and a request that runs between
  * the two takes up to twice as long. So the requests that arrive in one turn of the event loop are read first, then run
- * one after another, and then answered, all in that same turn.
+ * one after another, and then answered.
  */
 
 /** Milliseconds after which finished responses stop waiting for the rest of their batch. */
 const PATIENCE = 4
+
+/** Enough to keep the caches warm, and few enough that Redis works on one batch while Node runs the next. */
+const MAX_BATCH = 24
 
 /** Work that keeps the async context it was queued in, as tracers and loggers need. */
 class Job extends AsyncResource {
@@ -24,7 +28,7 @@ class Job extends AsyncResource {
       this.runInAsyncScope(this.#work)
     } catch (error) {
       // As uncaught as it would have been, without stranding the jobs behind it.
-      process.nextTick(() => {
+      nextTick(() => {
         throw error
       })
     }
@@ -35,10 +39,18 @@ const starts: Job[] = []
 const sends: Job[] = []
 /** While a batch of several requests runs: when its finished responses are next sent. */
 let sendBy: number | undefined
+let resumed = 0
 
-/** Runs a request later in this turn of the event loop, with the others that arrive in it. */
+/** Runs a request once the event loop has read the others that have arrived. */
 export function startInBatch(start: () => void): void {
   if (starts.push(new Job(start)) === 1) setImmediate(runBatch)
+}
+
+/** Notes that a store has answered a request. Answers that come together make a batch, from the second one on. */
+export function resumeInBatch(): void {
+  resumed += 1
+  if (resumed === 1) nextTick(endBatch)
+  else sendBy ??= performance.now() + PATIENCE
 }
 
 /** Whether a response that is ready now should wait, through `sendWithBatch`, for others of its batch. */
@@ -59,18 +71,20 @@ function sendOverdue(): boolean {
 }
 
 function runBatch(): void {
-  const batch = starts.splice(0)
+  const batch = starts.splice(0, MAX_BATCH)
+  if (starts.length > 0) setImmediate(runBatch)
   if (batch.length > 1) sendBy = performance.now() + PATIENCE
   for (const job of batch) {
     sendOverdue()
     job.run()
   }
   // A tick that a microtask asks for comes after all microtasks, so async handlers that wait for nothing are included.
-  if (batch.length > 1) queueMicrotask(() => process.nextTick(endBatch))
+  if (batch.length > 1) Promise.resolve().then(() => nextTick(endBatch))
 }
 
 function endBatch(): void {
   sendBy = undefined
+  resumed = 0
   sendAll()
 }
 

@@ -201,11 +201,7 @@ export class Exchange {
     const http = this.#http
     const { incoming } = http
     if (this.isExcluded) {
-      unit.refusal = () =>
-        new ScopelensError(
-          'PATH_EXCLUDED',
-          "This path is excluded from Scopelens, so it has no session. Take it out of the middleware's exclude option.",
-        )
+      unit.refusal = pathExcluded
       return undefined
     }
     unit.credential = presentedCredential(runtime, incoming.header('cookie'))
@@ -281,6 +277,13 @@ export function abandoned({ runtime }: RequestContext): ScopelensError {
   return runtime.closed
     ? new ScopelensError('AGENT_CLOSED', 'The agent closed first, so nothing was stored. Raise drainTimeout.', details)
     : new ScopelensError('REQUEST_ABANDONED', 'The request was aborted, so nothing was stored. Send it again.', details)
+}
+
+function pathExcluded(): ScopelensError {
+  return new ScopelensError(
+    'PATH_EXCLUDED',
+    "This path is excluded from Scopelens, so it has no session. Take it out of the middleware's exclude option.",
+  )
 }
 
 /** The action for a request that cannot send a header, such as a script tag's. */

@@ -35,6 +35,13 @@ function sendersOf(round: number): Record<Sender, Method> {
   }
 }
 
+function watched(gate: Gate, end: Method): Method {
+  return function watchedEnd(...args) {
+    gate.complete = true
+    return end.apply(this, args)
+  }
+}
+
 const WATCHED_END: PropertyDescriptor = {
   configurable: true,
   enumerable: true,
@@ -43,10 +50,7 @@ const WATCHED_END: PropertyDescriptor = {
   },
   set(this: Gated, end: Method): void {
     const gate = this[GATE]
-    gate.outerEnd = function watched(...args) {
-      gate.complete = true
-      return end.apply(this, args)
-    }
+    gate.outerEnd = watched(gate, end)
   },
 }
 

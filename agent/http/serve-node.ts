@@ -2,7 +2,7 @@ import type { EventEmitter } from 'node:events'
 import type { ServerResponse } from 'node:http'
 import { pipeline } from 'node:stream/promises'
 import type { LockMode } from '../scopes/load.ts'
-import { startInBatch } from './batch.ts'
+import { resumeInBatch, startInBatch } from './batch.ts'
 import type { Exchange } from './exchange.ts'
 import { hasForm, peekNodeForm } from './form.ts'
 import { GATE, Gate } from './gate.ts'
@@ -35,7 +35,7 @@ export function serveNode(lifecycle: Lifecycle, incoming: NodeIncoming, onward: 
   if (gate !== undefined || exchange.isExcluded) start(exchange, incoming, onward)
   else {
     exchange.queue()
-    startInBatch(() => start(exchange, incoming, onward))
+    startInBatch(() => exchange.run(() => start(exchange, incoming, onward)))
   }
 }
 
@@ -50,7 +50,10 @@ function start(exchange: Exchange, incoming: NodeIncoming, onward: Onward): void
   if (loading === undefined) proceed(exchange, response, onward, undefined)
   else {
     loading.then(
-      () => proceed(exchange, response, onward, undefined),
+      () => {
+        resumeInBatch()
+        proceed(exchange, response, onward, undefined)
+      },
       (error: Error) => proceed(exchange, response, onward, error),
     )
   }
@@ -98,9 +101,11 @@ function follow({ rawRequest, rawResponse }: NodeIncoming, gate: Gate): void {
 
 function bindEmitter(emitter: EventEmitter, gate: Gate): void {
   const { emit } = emitter
-  emitter.emit = (...args: Parameters<EventEmitter['emit']>): boolean =>
+  // Not assigned directly: V8 would make the function in the old generation, where it keeps the whole request alive.
+  const bound = (...args: Parameters<EventEmitter['emit']>): boolean =>
     // An `error` that nobody hears has to throw.
     emitter.listenerCount(args[0]) === 0 ? emit.apply(emitter, args) : gate.current.run(() => emit.apply(emitter, args))
+  emitter.emit = bound
 }
 
 const pipelined = new WeakMap<EventEmitter, Set<() => void>>()

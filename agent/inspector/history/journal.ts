@@ -1,4 +1,5 @@
 import { runInFrame } from '../../context/ambient.ts'
+import { BusyMap } from '../../context/busy-map.ts'
 import type { RequestContext } from '../../scopes/request-context.ts'
 import type { Entry } from '../protocol.ts'
 import { History, type Recorded, weigh } from './history.ts'
@@ -25,7 +26,7 @@ const SLOW_MILLIS = 30
 /** The history, the running requests, and the batches in which they go out. With no reader it sets no timer. */
 export class Journal {
   readonly history: History
-  readonly traces = new Map<RequestContext | undefined, Trace>()
+  readonly traces = new BusyMap<RequestContext | undefined, Trace>()
   readonly #readers = new Set<(batch: Batch) => void>()
   #batch: Batch | undefined
   #timer: NodeJS.Timeout | undefined

@@ -1,3 +1,4 @@
+import { BusyMap } from '../../context/busy-map.ts'
 import { LONGEST_TIMER } from '../../context/duration.ts'
 import { ABANDONED_LOCK_MS, type LockRequest, type LockState } from '../store.ts'
 
@@ -25,7 +26,7 @@ export function startTimer(fire: () => void, delay: number): NodeJS.Timeout {
 
 /** Leased locks with a line each. They are kept apart from sessions, which they can precede and outlast. */
 export class LockTable {
-  readonly #sessions = new Map<string, Map<string, Lock>>()
+  readonly #sessions = new BusyMap<string, Map<string, Lock>>()
 
   /** Takes the lock if it is the owner's already, or free with nobody ahead of `waiter`. */
   take(session: string, name: string, { owner, lease }: LockRequest, waiter?: Waiter): boolean {
@@ -107,7 +108,7 @@ export class LockTable {
 
   forgetAbandoned(): void {
     const limit = performance.now() - ABANDONED_LOCK_MS
-    for (const [session, locks] of this.#sessions) {
+    for (const [session, locks] of this.#sessions.entries()) {
       for (const [name, { owner, expires }] of locks) {
         if (owner !== undefined && expires < limit) this.free(session, name, owner)
       }
@@ -115,7 +116,7 @@ export class LockTable {
   }
 
   failWaiters(error: Error): void {
-    const locks = [...this.#sessions.values()].flatMap((byName) => [...byName.values()])
+    const locks = this.#sessions.values().flatMap((byName) => [...byName.values()])
     for (const waiter of locks.flatMap((lock) => lock.line ?? [])) waiter.fail(error)
   }
 

@@ -1,3 +1,4 @@
+import { BusyMap } from '../../context/busy-map.ts'
 import { CLAIM_MS } from './lua-locks.ts'
 
 /** Each waiter of a session looks again this much later than the one before, so that they never all ask at once. */
@@ -58,7 +59,7 @@ export class Sleeper {
 
 /** The loads that may have to wait, by session. They enter before they ask, as a message can overtake the answer. */
 export class Sleepers {
-  readonly #sessions = new Map<string, Set<Sleeper>>()
+  readonly #sessions = new BusyMap<string, Set<Sleeper>>()
   readonly #process: string
 
   constructor(process: string) {
