@@ -91,14 +91,15 @@ export class Problems {
   }
 
   /** The commonest mistake is silent: a link or a form without the id gives a new, empty conversation. */
-  #checkDroppedId({ context, label }: Trace): void {
+  #checkDroppedId(trace: Trace): void {
+    const { context } = trace
     const { http, conversation, unit } = context
     if (http === undefined || conversation === undefined || conversation.key !== undefined) return
     const [bean] = conversation.slots.keys()
     const [, id] = /[?&]cid=([\w-]+)/.exec(http.incoming.header('referer') ?? '') ?? []
     if (bean === undefined || id === undefined || !unit.hasRecord?.(conversationKey(id))) return
     if (http.parameter('conversationPropagation') === 'none' || context.error !== undefined) return
-    const cause = `${label} came from a page of conversation ${id} without its id, so it found ${describeBean(bean).replace(/^./, (first) => first.toLowerCase())} empty.`
+    const cause = `${trace.label} came from a page of conversation ${id} without its id, so it found ${describeBean(bean).replace(/^./, (first) => first.toLowerCase())} empty.`
     const remedy =
       'Make the link with conversation.url(), or put conversation.fields() in the form; to leave on purpose, add conversationPropagation=none.'
     this.add('CONVERSATION_ID_DROPPED', cause, remedy, context)

@@ -20,12 +20,22 @@ export function showKept(name: string, kept: string, beans: BeanRegistry): Shown
   return kept.startsWith(COPY) ? JSON.parse(kept.slice(1)) : showEntry(name, kept, beans)
 }
 
+/** What one request stores is what the next one changes, so most entries are judged twice. */
+let harmless = new Set<string>()
+const MAX_REMEMBERED = 500
+const LONGEST_REMEMBERED = 4096
+
 function isHarmlessJson(payload: string): boolean {
+  const short = payload.length <= LONGEST_REMEMBERED
+  if (short && harmless.has(payload)) return true
   try {
-    return isHarmless(JSON.parse(payload))
+    if (!isHarmless(JSON.parse(payload))) return false
   } catch {
     return false
   }
+  if (harmless.size >= MAX_REMEMBERED) harmless = new Set()
+  if (short) harmless.add(payload)
+  return true
 }
 
 function isHarmless(value: unknown): boolean {
