@@ -10,8 +10,10 @@ repeat
   local name = sub(quotedId, 2, -2)
   local hash = base .. 's:' .. name
   local windowField, conversationField = 'r' .. window, 'r' .. conversation
-  local header, rootHead, rootBody, windowHead, windowBody, conversationHead, conversationBody = unpack(call('HMGET',
-    hash, '#', 'r"session"', 'd"session"', windowField, 'd' .. window, conversationField, 'd' .. conversation))
+  local header, rootHead, rootBody, conversationHead, conversationBody, keys = unpack(call('HMGET',
+    hash, '#', 'r"session"', 'd"session"', conversationField, 'd' .. conversation, knownShape == 'null' and 'keys' or '-'))
+  local windowHead, windowBody
+  if window ~= 'null' then windowHead, windowBody = unpack(call('HMGET', hash, windowField, 'd' .. window)) end
   if not header or (queuedAt and queuedAt ~= 'null') or window == ROOT or conversation == ROOT then break end
   local shape, user, tokens = match(header, '^${FORMAT}\t%d+\t%d+\t[^\t]+\t([^\t]+)\t[^\t]+\t([^\t]+)\t()')
   if not shape or (token ~= 'null' and not find(header, '\n' .. token, tokens, true)) then break end
@@ -50,7 +52,7 @@ repeat
   end
   if marks[1] then call('HSET', hash, unpack(marks)) end
   parts[1] = stamp .. '["loaded",[],' .. lockKey .. ',' .. user .. ',null,' .. shape .. ',['
-  parts[count + 1], parts[count + 2] = ']]]\0', shape == knownShape and '' or call('HGET', hash, 'keys')
+  parts[count + 1], parts[count + 2] = ']]]\0', shape == knownShape and '' or keys or call('HGET', hash, 'keys')
   return concat(parts)
 until true
 `
