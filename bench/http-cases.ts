@@ -11,7 +11,9 @@ export interface HttpCase {
   readonly routes: readonly ('read' | 'write' | 'plain')[]
   readonly ours: Contender
   readonly peer: Contender
-  readonly target: number
+  readonly target?: number | undefined
+  /** How many of the sessions send requests. With one, nothing arrives together, so nothing is batched. */
+  readonly connections?: number
   /** Requests come with no cookie. */
   readonly anonymous?: boolean
 }
@@ -44,6 +46,21 @@ export function httpCases(redis: string): HttpCase[] {
     stateless('No state, Express', express, true),
     stateless('No state, Express, with a cookie', express, false),
     stateless('No state, Fastify', fastify, true),
+    {
+      work: 'One connection, Express',
+      routes: ['write'],
+      ours: express,
+      peer: peer(express, 'express-session'),
+      connections: 1,
+    },
+    {
+      work: 'One connection, Fastify',
+      routes: ['write'],
+      ours: fastify,
+      peer: peer(fastify, '@fastify/session'),
+      connections: 1,
+    },
+    { ...stateless('One connection, no state, Fastify', fastify, true), target: undefined, connections: 1 },
     {
       work: 'Inspector and panel',
       routes: both,

@@ -93,7 +93,12 @@ export async function* measureHttp(node: string, bench: HttpCase, pace: Pace): A
     for (const route of bench.routes) {
       const runs = entrants.map((entrant) => {
         const visitors = visitorsOf(entrant, route, bench.anonymous ?? false)
-        return { entrant, visitors, load: new Load(entrant.port, visitors), samples: [] as Sample[] }
+        return {
+          entrant,
+          visitors,
+          load: new Load(entrant.port, visitors.slice(0, bench.connections)),
+          samples: [] as Sample[],
+        }
       })
       for (const { load } of runs) await load.run(pace.warmUp)
       const bytesBefore = entrants[0].panelBytes?.()

@@ -1,7 +1,8 @@
 export interface Spread {
   readonly median: number
-  readonly min: number
-  readonly max: number
+  /** The quartiles. */
+  readonly low: number
+  readonly high: number
 }
 
 export interface Side {
@@ -19,28 +20,31 @@ export interface Result {
   /** How many times faster ours is, round by round. */
   readonly ratio?: Spread
   /** The least ratio, or with no peer the greatest value. */
-  readonly target: number
+  readonly target: number | undefined
 }
 
 export function spreadOf(samples: readonly number[]): Spread {
   const sorted = samples.toSorted((a, b) => a - b)
-  const at = (index: number): number => sorted[index] ?? Number.NaN
-  const middle = (sorted.length - 1) / 2
-  return { median: (at(Math.floor(middle)) + at(Math.ceil(middle))) / 2, min: at(0), max: at(sorted.length - 1) }
+  const at = (share: number): number => {
+    const place = (sorted.length - 1) * share
+    return ((sorted[Math.floor(place)] ?? Number.NaN) + (sorted[Math.ceil(place)] ?? Number.NaN)) / 2
+  }
+  return { median: at(0.5), low: at(0.25), high: at(0.75) }
 }
 
 export function ratiosOf(above: readonly number[], below: readonly number[]): Spread {
   return spreadOf(above.map((value, round) => value / (below[round] ?? Number.NaN)))
 }
 
-export function meetsTarget({ ratio, ours, target }: Result): boolean {
+export function meetsTarget({ ratio, ours, target }: Result): boolean | undefined {
+  if (target === undefined) return undefined
   return ratio ? ratio.median >= target : ours.value.median <= target
 }
 
 const number = (value: number): string =>
   value.toLocaleString('en', { maximumFractionDigits: Math.abs(value) >= 100 ? 0 : Math.abs(value) >= 10 ? 1 : 2 })
-const spread = ({ median, min, max }: Spread): string =>
-  min === max ? number(median) : `${number(median)} (${number(min)}–${number(max)})`
+const spread = ({ median, low, high }: Spread): string =>
+  low === high ? number(median) : `${number(median)} (${number(low)}–${number(high)})`
 
 export const TABLE_HEAD = `| Work | Ours | Against | Ratio | Target | CPU µs a request | Server busy | Generator busy |\n|${'---|'.repeat(8)}`
 
@@ -53,7 +57,7 @@ export function tableRow(result: Result): string {
     `${spread(ours.value)} ${unit}`,
     peer ? `${peer.name}: ${spread(peer.value)}` : '',
     ratio ? spread(ratio) : '',
-    `${ratio ? '≥' : '≤'} ${number(target)}${meetsTarget(result) ? '' : ' **missed**'}`,
+    target === undefined ? '' : `${ratio ? '≥' : '≤'} ${number(target)}${meetsTarget(result) ? '' : ' **missed**'}`,
     both(({ perRequest }) => number(perRequest)),
     both(({ server }) => `${Math.round(server * 100)}%`),
     both(({ generator }) => `${Math.round(generator * 100)}%`),

@@ -17,7 +17,7 @@ const { values: flags } = parseArgs({
     only: { type: 'string' },
   },
 })
-const pace: Pace = flags.quick ? { rounds: 3, millis: 500, warmUp: 1500 } : { rounds: 7, millis: 1000, warmUp: 4000 }
+const pace: Pace = flags.quick ? { rounds: 7, millis: 200, warmUp: 1500 } : { rounds: 33, millis: 250, warmUp: 5000 }
 const wanted = (name: string): boolean => name.toLowerCase().includes(flags.only?.toLowerCase() ?? '')
 
 async function* measure(node: string, redis: string): AsyncGenerator<Result> {
@@ -39,7 +39,9 @@ for (const major of majors) {
   const version = execFileSync(node, ['--version'], { encoding: 'utf8' }).trim()
   const results: object[] = []
   if (!flags.json)
-    console.log(`\nNode ${version} on ${machine}. Medians, with the range of ${pace.rounds} rounds.\n\n${TABLE_HEAD}`)
+    console.log(
+      `\nNode ${version} on ${machine}. Medians, with the quartiles of ${pace.rounds} rounds.\n\n${TABLE_HEAD}`,
+    )
   for await (const result of measure(node, redis.url)) {
     results.push({ ...result, met: meetsTarget(result) })
     if (!flags.json) console.log(tableRow(result))
