@@ -98,6 +98,8 @@ async function expectWhole(folder: string) {
     expect(++basket.tally.count).toBe(4)
   })
   expect(await inside('parent', () => basket.tally.count)).toBe(4)
+  await inside('child', () => conversation.end())
+  await expect(inside('child', () => {})).rejects.toMatchObject({ reason: 'ended', parentId: 'parent' })
   await agent.advance('11m')
   await expect(inside('parent', () => {})).rejects.toMatchObject({ reason: 'expired' })
   expect(agent.problems).toEqual([])
