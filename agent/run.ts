@@ -7,7 +7,7 @@ import { presentedCredential } from './http/session-cookie.ts'
 import type { LockMode } from './scopes/load.ts'
 import { type ContextOptions, RequestContext } from './scopes/request-context.ts'
 import { commitRequest, openRequest } from './scopes/request-steps.ts'
-import { sessionGone } from './scopes/state-errors.ts'
+import { abandoned, sessionGone } from './scopes/state-errors.ts'
 
 export interface RunOptions {
   /** The id of a session to enter, from `session.id` or `session.start()`. Never take it from a client. */
@@ -51,9 +51,7 @@ export async function runInScopes<Result>(
         await openRequest(context, conversation, lock)
         if (('session' in options || 'cookie' in options) && !unit.exists) throw sessionGone('unknown')
         const result = await fn(context)
-        if (context.phase !== 'running') {
-          throw new ScopelensError('AGENT_CLOSED', 'The agent closed first, so nothing was stored. Raise drainTimeout.')
-        }
+        if (context.phase !== 'running') throw abandoned(runtime)
         await commitRequest(context, true)
         return result
       } catch (error) {

@@ -3,13 +3,14 @@ import { peekFrame } from '../context/ambient.ts'
 import type { Guard } from '../context/guard.ts'
 import type { IncomingRequest } from '../context/http-request.ts'
 import { errorReply } from '../http/error-reply.ts'
-import { abandoned, type Exchange } from '../http/exchange.ts'
+import type { Exchange } from '../http/exchange.ts'
 import { FetchHead, onAbort, responseOf } from '../http/fetch-response.ts'
 import { hasForm, peekFetchForm } from '../http/form.ts'
 import { forwarded, forwardedAddress, type ProxyOptions, readTrustProxy } from '../http/forwarded.ts'
 import { type HttpOptions, Lifecycle } from '../http/lifecycle.ts'
 import { pathAndQuery } from '../http/node-incoming.ts'
 import { chainedGuard } from '../http/route-guard.ts'
+import { abandoned } from '../scopes/state-errors.ts'
 
 type Answer = Response | Promise<Response>
 
@@ -113,7 +114,7 @@ export function handler<Rest extends unknown[]>(
         unfollow = onAbort(request.signal, () => exchange.responseClosed(false))
       }
       if (loading !== undefined) await loading
-      if (exchange.isOver) return responseOf(errorReply(abandoned(exchange.context)))
+      if (exchange.isOver) return responseOf(errorReply(abandoned(lifecycle.runtime)))
       const answer = exchange.hasReply ? exchange.reply().then(responseOf) : exchange.run(() => fetch(request, ...rest))
       response = 'then' in answer ? await answer : answer
       if (typeof response?.status !== 'number') throw new TypeError('The handler gave no Response. Return one.')
@@ -124,7 +125,7 @@ export function handler<Rest extends unknown[]>(
     try {
       const committing = exchange.commit(head)
       if (committing !== undefined) await committing
-      if (exchange.context.outcome === 'abandoned' && !exchange.isExcluded) throw abandoned(exchange.context)
+      if (exchange.context.outcome === 'abandoned' && !exchange.isExcluded) throw abandoned(lifecycle.runtime)
     } catch (error) {
       response.body?.cancel(error).catch(() => undefined)
       head = new FetchHead(await recover(exchange, error, request))

@@ -8,6 +8,7 @@ import { addIds, CONVERSATION_PARAMETER, PROPAGATION_PARAMETER, WINDOW_PARAMETER
 import type { LockMode } from '../scopes/load.ts'
 import { RequestContext } from '../scopes/request-context.ts'
 import { commitRequest, openRequest } from '../scopes/request-steps.ts'
+import { abandoned } from '../scopes/state-errors.ts'
 import { arriveAt } from '../scopes/window-bags.ts'
 import { asError } from './error-reply.ts'
 import { presentedCredential, setSessionCookie } from './session-cookie.ts'
@@ -122,7 +123,7 @@ export class Exchange {
       pending = this.run(() => commitRequest(context, keep))
       if (this.#clientLeft) this.#close()
     } else if (keep && !this.#clientLeft && !this.isExcluded) {
-      context.error = abandoned(context)
+      context.error = abandoned(context.runtime)
       pending = Promise.reject(context.error)
     }
     this.#committing = pending?.then(
@@ -269,14 +270,6 @@ export class Exchange {
       else closing.then(() => clearTimeout(exchange.#grace))
     }
   }
-}
-
-/** For a handler that responds after its changes were given up. */
-export function abandoned({ runtime }: RequestContext): ScopelensError {
-  const details = { status: 503, headers: { 'Retry-After': '1' } }
-  return runtime.closed
-    ? new ScopelensError('AGENT_CLOSED', 'The agent closed first, so nothing was stored. Raise drainTimeout.', details)
-    : new ScopelensError('REQUEST_ABANDONED', 'The request was aborted, so nothing was stored. Send it again.', details)
 }
 
 function pathExcluded(): ScopelensError {

@@ -1,4 +1,4 @@
-import { runInFrame } from '../context/ambient.ts'
+import { LazyInterval } from '../context/lazy-interval.ts'
 import { type Place, Roster } from '../context/roster.ts'
 import type { UnitOfWork } from './unit-of-work.ts'
 
@@ -6,15 +6,15 @@ import type { UnitOfWork } from './unit-of-work.ts'
 export class LeaseKeeper {
   readonly #holders = new Roster<UnitOfWork>()
   readonly #lease: number
-  #timer: NodeJS.Timeout | undefined
+  readonly #timer: LazyInterval
 
   constructor(lease: number) {
     this.#lease = lease
+    this.#timer = new LazyInterval(lease / 3, () => this.#renew())
   }
 
   add(unit: UnitOfWork): Place<UnitOfWork> {
-    // Outside the request's context, which the timer would otherwise keep alive.
-    this.#timer ??= runInFrame(undefined, () => setInterval(() => this.#renew(), this.#lease / 3).unref())
+    this.#timer.start()
     return this.#holders.add(unit)
   }
 
@@ -23,8 +23,7 @@ export class LeaseKeeper {
   }
 
   stop(): void {
-    clearInterval(this.#timer)
-    this.#timer = undefined
+    this.#timer.stop()
   }
 
   #renew(): void {

@@ -7,7 +7,7 @@ import { describeBean } from './definition.ts'
 import { nameLivingParent } from './living-parent.ts'
 import { type LockMode, loadSession } from './load.ts'
 import { type RequestContext, readOnly } from './request-context.ts'
-import { conversationGone } from './state-errors.ts'
+import { abandoned, conversationGone } from './state-errors.ts'
 import type { UnitOfWork } from './unit-of-work.ts'
 
 /**
@@ -87,10 +87,7 @@ export function commitRequest(context: RequestContext, keep: boolean): Promise<v
 
 async function commitAfter(other: Promise<void> | undefined, context: RequestContext, keep: boolean): Promise<void> {
   await other
-  if (keep && context.outcome === 'abandoned') {
-    const message = 'The request was given up while it waited to commit, so nothing was stored. Send it again.'
-    throw new ScopelensError('REQUEST_ABANDONED', message, { status: 503, headers: { 'Retry-After': '1' } })
-  }
+  if (keep && context.outcome === 'abandoned') throw abandoned(context.runtime)
   await commitRequest(context, keep)
 }
 

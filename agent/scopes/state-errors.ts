@@ -52,3 +52,11 @@ export function lockLost(): ScopelensError {
     { status: 409, reason: 'lock-lost' },
   )
 }
+
+/** For work that finishes after its changes were given up. */
+export function abandoned({ closed }: { readonly closed: boolean }): ScopelensError {
+  const details = { status: 503, headers: { 'Retry-After': '1' } }
+  return closed
+    ? new ScopelensError('AGENT_CLOSED', 'The agent closed first, so nothing was stored. Raise drainTimeout.', details)
+    : new ScopelensError('REQUEST_ABANDONED', 'The request was aborted, so nothing was stored. Send it again.', details)
+}

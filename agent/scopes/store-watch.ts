@@ -1,4 +1,4 @@
-import { runInFrame } from '../context/ambient.ts'
+import { LazyInterval } from '../context/lazy-interval.ts'
 import { Roster } from '../context/roster.ts'
 
 interface Watched {
@@ -11,17 +11,16 @@ interface Watched {
 export class StoreWatch {
   readonly #calls = new Roster<Watched>()
   readonly #timeout: number
-  #timer: NodeJS.Timeout | undefined
+  readonly #timer: LazyInterval
 
   constructor(timeout: number) {
     this.#timeout = timeout
+    this.#timer = new LazyInterval(Math.min(timeout / 2, 1000), () => this.#check())
   }
 
   /** `wait` is the time for which the call may rightly queue. */
   watch<T>(call: Promise<T>, wait = 0): Promise<T> {
-    this.#timer ??= runInFrame(undefined, () =>
-      setInterval(() => this.#check(), Math.min(this.#timeout / 2, 1000)).unref(),
-    )
+    this.#timer.start()
     return new Promise((resolve, reject) => {
       const limit = this.#timeout + wait
       const fail = (error: unknown): void => {
@@ -37,8 +36,7 @@ export class StoreWatch {
   }
 
   stop(): void {
-    clearInterval(this.#timer)
-    this.#timer = undefined
+    this.#timer.stop()
   }
 
   #check(): void {
