@@ -79,6 +79,25 @@ describe('a form', () => {
     expect((await browser.run(() => form.submit('text'))).status).toBe(400)
   })
 
+  it('keeps the first 100 of a flood of faults', async () => {
+    const form = defineForm('flood', z.object({ tags: z.array(z.string()) }))
+    const { body } = await (await expressApp()).browser().run(() => {
+      conversation.begin()
+      return form.submit({ tags: Array(20_000).fill(1) })
+    })
+    expect(Object.keys(body.faults)).toEqual(Array.from({ length: 100 }, (_, at) => `tags.${at}`))
+  })
+
+  it('masks a repeated secret once, and withholds a message that a flood of secrets makes too slow to search', async () => {
+    const form = defineForm('secrets', v.object({ age: v.number() }))
+    const faultOf = async (input) => (await testAgent().agent.run(() => form.submit(input) as any)).faults.age[0]
+    expect(await faultOf({ age: 'swordfish!', password: ['swordf', ...Array(20_000).fill('swordfish!')] })).toMatch(
+      /received "\*{8}"$/,
+    )
+    const password = Array.from({ length: 5000 }, (_, at) => `secret${at}`)
+    expect(await faultOf({ age: password.join(), password })).toBe('Invalid input')
+  })
+
   it('refuses what is no schema', () => {
     expect(() => defineForm('bad', {} as any)).toThrow(/Standard Schema/)
   })

@@ -45,6 +45,10 @@ class FormState {
 
 const FAULTS: TableHead = { title: 'Form faults', columns: ['Form', 'Field', 'Fault'] }
 
+/** The client chooses how many faults and secrets there are, so the work on them is bounded. */
+const MAX_FAULTS = 100
+const MAX_SEARCHED = 500_000
+
 /**
  * Defines a form by any Standard Schema, such as one from zod or valibot.
  *
@@ -70,18 +74,19 @@ export function defineForm<Output>(
     async submit(input) {
       const context = currentContext(`Form "${name}"`)
       const fields = fieldsOf(input)
-      const secrets: string[] = []
+      const secrets = new Set<string>()
       state.faults = []
       state.input = keepable(fields, (field, path, value) => {
         const hidden = isSecretName(field) || secret.includes(field) || secret.includes(path)
-        if (hidden) secrets.push(...[value].flat().filter((text) => typeof text === 'string'))
+        if (hidden) for (const text of [value].flat()) if (typeof text === 'string' && text !== '') secrets.add(text)
         return hidden
       }) as object
       const result = await schema['~standard'].validate(fields)
       if (result.issues === undefined) return { ok: true, value: result.value as Output }
-      state.faults = result.issues.map((issue) => {
+      const quoted = quotedForms(secrets)
+      state.faults = result.issues.slice(0, MAX_FAULTS).map((issue) => {
         const field = pathOf(issue)
-        const text = message({ field, message: withoutSecrets(issue.message, secrets) })
+        const text = message({ field, message: withoutSecrets(issue.message, quoted) })
         inspection(context.runtime)?.row(context, FAULTS, [name, field, text])
         return [field, text]
       })
@@ -103,9 +108,15 @@ function pathOf({ path = [] }: SchemaIssue): string {
   return path.map((step) => String(typeof step === 'object' ? step.key : step)).join('.')
 }
 
-/** Some libraries quote the value in their message. A short one is masked only in quotes, as it may be part of a word. */
-function withoutSecrets(message: string, secrets: readonly string[]): string {
-  const forms = secrets.filter(Boolean).map((secret) => (secret.length < 6 ? `"${secret}"` : secret))
+/** Longest first, as one may contain another. A short one counts only in quotes, as it may be part of a word. */
+function quotedForms(secrets: ReadonlySet<string>): string[] {
+  const forms = Array.from(secrets, (secret) => (secret.length < 6 ? `"${secret}"` : secret))
+  return forms.sort((a, b) => b.length - a.length)
+}
+
+/** Some libraries quote the value in their message. One that would take too long to search is not shown. */
+function withoutSecrets(message: string, forms: readonly string[]): string {
+  if (forms.length * message.length > MAX_SEARCHED) return 'Invalid input'
   return forms.reduce((text, form) => text.replaceAll(form, MASK), message)
 }
 
