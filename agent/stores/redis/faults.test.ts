@@ -216,6 +216,16 @@ describeWith(['redis-server'], 'the Redis store', () => {
       expect(await probe.keys()).toEqual(['c1', ROOT])
     })
 
+    it('sweeps a full Redis, although the first session that is due has been used since', async () => {
+      const probe = await join()
+      await probe.seed(create('c1'))
+      await probe.store.load({ session: probe.session, conversation: 'c1', now: T0 + TIMEOUT / 2 })
+      await redis.command('CONFIG', 'SET', 'maxmemory', '1')
+      onTestFinished(() => redis.command('CONFIG', 'SET', 'maxmemory', '0'))
+      expect(await probe.store.sweep(T0 + TIMEOUT + 1, 100)).toEqual([])
+      expect(removals(await probe.store.sweep(T0 + 2 * TIMEOUT, 100))).toEqual(['c1 expired'])
+    })
+
     it('changes nothing, and names the cause, when Redis is out of memory', async () => {
       const probe = await join()
       await probe.seed(create('c1'))

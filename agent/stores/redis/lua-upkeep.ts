@@ -40,6 +40,9 @@ local receipt = base .. 'c:' .. callId
 local earlier = call('GET', receipt)
 if earlier then return stamp .. earlier end
 
+-- A full Redis refuses a script whose first write could take memory, and lets it go on after one that could not.
+call('DEL', receipt)
+
 local function sweep(member)
   open('"' .. member .. '"', {})
   if not session then return call('ZREM', base .. 'due', member) end
