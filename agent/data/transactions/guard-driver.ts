@@ -3,11 +3,11 @@ import { peekFrame } from '../../context/ambient.ts'
 import { ScopelensError } from '../../context/errors.ts'
 import { inspection, type TableHead } from '../../context/tables.ts'
 import type { Database } from '../database.ts'
+import { hideValues, withoutLiterals } from './statement-values.ts'
 import { openTransaction, transactionRequired } from './transaction.ts'
 
 const QUERIES: TableHead = { title: 'Queries', columns: ['SQL', 'Rows', 'Time (ms)', 'Database', 'In transaction'] }
 
-const LITERALS = /'(?:[^']|'')*'|\$(\w*)\$[\s\S]*?\$\1\$/g
 const NOT_KEYWORDS = /'(?:[^']|'')*'|"[^"]*"|`[^`]*`|--.*|\/\*[\s\S]*?\*\/|\bfor (?:no key )?update\b/gi
 const READ = /^[\s(]*(?:select|with|values|table|show|explain|pragma)\b/i
 const WRITE = /\b(?:insert\s+(?:or\s+\w+\s+)?into|update\b[^()]*?\bset|delete\s+from|merge\s+into)\b/i
@@ -34,11 +34,20 @@ export function guardDriver(driver: AbstractSqlDriver, database: Database): Abst
   })
 }
 
+function sentAs(sql: string, parameters: readonly unknown[], { platform }: Database): string {
+  try {
+    return platform.formatQuery(sql, parameters)
+  } catch {
+    // Then it was never sent, and this is the error that it failed with.
+    return sql
+  }
+}
+
 function guardConnection(connection: AbstractSqlConnection, database: Database): AbstractSqlConnection {
   const execute = async (
     ...[query, params, method, given, log]: Parameters<AbstractSqlConnection['execute']>
   ): Promise<unknown> => {
-    const sql = typeof query === 'string' ? query : query.toSQL().sql
+    const { sql, bindings } = typeof query === 'string' ? { sql: query, bindings: params } : query.toSQL()
     const transaction = openTransaction()
     const branch = transaction?.branches.get(database)
     if (isWrite(sql)) {
@@ -58,6 +67,7 @@ function guardConnection(connection: AbstractSqlConnection, database: Database):
           : +!!result
       return result
     } catch (error) {
+      hideValues(error, sql, sentAs(sql, bindings ?? [], database))
       // PostgreSQL would turn the COMMIT into a ROLLBACK without a word.
       if (transaction !== undefined && branch !== undefined) transaction.doomed ??= { error }
       throw error
@@ -65,7 +75,7 @@ function guardConnection(connection: AbstractSqlConnection, database: Database):
       const context = peekFrame()?.context
       if (context !== undefined) {
         inspection(context.runtime)?.row(context, QUERIES, [
-          sql.replace(LITERALS, "'…'"),
+          withoutLiterals(sql),
           rows,
           Math.round((performance.now() - started) * 10) / 10,
           database.name,
