@@ -2,7 +2,7 @@
 import { expect, test } from 'vitest'
 import { configFrom, configWith } from '../../test/support/config-project.ts'
 import { describeConfig } from './internals.ts'
-import { isSecretName, maskUrlPasswords } from './secrets.ts'
+import { isSecretName, maskPasswords } from './secrets.ts'
 
 test('explain gives the value, the form, the place, what it shadows and each expansion', () => {
   const { config } = configWith(
@@ -126,5 +126,17 @@ test.each([
   ['https://host:8080/path', 'https://host:8080/path'],
   ['ssh://git@host:22/repo', 'ssh://git@host:22/repo'],
 ])('%s is shown as %s', (text, shown) => {
-  expect(maskUrlPasswords(text)).toBe(shown)
+  expect(maskPasswords(text)).toBe(shown)
+})
+
+test.each([
+  ['{"user":"a","password":"hunter2"}', '{"user":"a","password":********}'],
+  ['Bearer hunter2hunter2', 'Bearer ********'],
+  ['Authorization: Token hunter2', 'Authorization: ********'],
+  ['eyJhbGciOiJIUzI1.eyJyb2xlIjoic2Vy.hunter2', '********'],
+  ['https://hunter2@example.com/a.git', 'https://********@example.com/a.git'],
+])('the value %s is explained and listed as %s', (value, shown) => {
+  const { config } = configFrom(`upstream=${value}\ncopy=\${upstream}`)
+  expect(config.explain('upstream')).toMatchObject({ value: shown, secret: true })
+  expect(JSON.stringify(describeConfig(config))).not.toContain('hunter2')
 })

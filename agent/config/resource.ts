@@ -6,7 +6,7 @@ import { fileURLToPath } from 'node:url'
 import { messageOf, ScopelensError } from '../context/errors.ts'
 import { parseJson } from './formats/json.ts'
 import { checkSize, decodeText, syntaxError } from './formats/text.ts'
-import { maskUrlPasswords } from './secrets.ts'
+import { maskPasswords } from './secrets.ts'
 import type { Report } from './snapshot.ts'
 
 type Content = string | Uint8Array | AsyncIterable<string | Uint8Array>
@@ -53,7 +53,7 @@ function loaderFor(location: string, { cwd, loaders }: ResourceSettings): Resour
 }
 
 export function resourceAt(location: string, settings: ResourceSettings): ConfigResource {
-  const name = maskUrlPasswords(location)
+  const name = maskPasswords(location)
 
   async function explaining<T>(work: () => Promise<T>): Promise<T> {
     try {
@@ -62,7 +62,7 @@ export function resourceAt(location: string, settings: ResourceSettings): Config
       if (error instanceof ScopelensError) throw error
       throw new ScopelensError(
         'RESOURCE_UNAVAILABLE',
-        `The resource ${name} cannot be loaded: ${maskUrlPasswords(messageOf(error))}. Check the location, or add a loader with createConfig({ loaders }).`,
+        `The resource ${name} cannot be loaded: ${maskPasswords(messageOf(error))}. Check the location, or add a loader with createConfig({ loaders }).`,
         { cause: error },
       )
     }

@@ -24,9 +24,22 @@ export function isSecretName(name: string): boolean {
 
 const PARAMETER = /(^|[?&;\s])([\w.-]{1,64})=/g
 const PARAMETER_VALUE = /"[^"]*"|'[^']*'|[^&;\s]*/y
+const QUOTED_FIELD = /(["']?)\b([\w.-]{1,64})\1\s{0,3}:\s{0,3}("(?:[^"\\]|\\.){0,4096}"|'[^']{0,4096}')/g
+/** In each, the last group is the secret, and ends the match. */
+const GIVEAWAYS = [
+  /\b(?:cookie|authorization): ?([^\r\n"']+)/gi,
+  /\b(?:Bearer |Basic (?=\S*[\d=+/]))([\w.~+/=-]{8,})/g,
+  /\b(eyJ[\w-]{8,}\.[\w-]{8,}\.[\w-]*)/g,
+  // With no password, the user of a web address is a token.
+  /\bhttps?:\/\/([^\s:/?#@"']{1,4096})(?=:?@)/gi,
+]
 
-/** Where a text holds passwords, as `[start, end]` pairs that may overlap. */
-export function findPasswords(text: string): [start: number, end: number][] {
+/** Text without any of these holds nothing that `findPasswords` would find. */
+export const SUSPECT = /[@=:]|KEY-----|Bearer |Basic |eyJ/
+
+/** Where a text holds passwords or tokens, as `[start, end]` pairs that may overlap. */
+export function findPasswords(text: string, isSecret = isSecretName): [start: number, end: number][] {
+  if (!SUSPECT.test(text)) return []
   if (text.includes('PRIVATE KEY-----')) return [[0, text.length]]
   const spans: [number, number][] = []
   // People paste passwords unescaped, so one runs to the last @ of its URL and may hold / # ? or @.
@@ -39,11 +52,17 @@ export function findPasswords(text: string): [start: number, end: number][] {
   let covered = 0
   for (const parameter of text.matchAll(PARAMETER)) {
     const start = parameter.index + parameter[0].length
-    if (start <= covered || !isSecretName(parameter[2] ?? '')) continue
+    if (start <= covered || !isSecret(parameter[2] ?? '')) continue
     PARAMETER_VALUE.lastIndex = start
     covered = start + (PARAMETER_VALUE.exec(text)?.[0].length ?? 0)
     if (covered > start) spans.push([start, covered])
   }
+  const addEnd = (match: RegExpExecArray): void => {
+    const end = match.index + match[0].length
+    spans.push([end - (match.at(-1)?.length ?? 0), end])
+  }
+  for (const field of text.matchAll(QUOTED_FIELD)) if (isSecret(field[2] ?? '')) addEnd(field)
+  for (const pattern of GIVEAWAYS) for (const match of text.matchAll(pattern)) addEnd(match)
   return spans
 }
 
@@ -58,7 +77,7 @@ export function maskSpans(text: string, spans: readonly (readonly [number, numbe
   return shown + text.slice(Math.max(read, 0))
 }
 
-/** Masks `user:password@` in URLs, secret parameters of query and connection strings, and PEM private keys. */
-export function maskUrlPasswords(text: string): string {
-  return /[@=]|KEY-----/.test(text) ? maskSpans(text, findPasswords(text)) : text
+/** Masks credentials in URLs and headers, secret parameters and quoted fields, JWTs and PEM private keys. */
+export function maskPasswords(text: string, isSecret = isSecretName): string {
+  return maskSpans(text, findPasswords(text, isSecret))
 }

@@ -3,7 +3,7 @@ import type { Engine } from '../engine.ts'
 import { flattenObject } from '../formats/flatten.ts'
 import { byKey, type Layer, ORDINAL } from '../layer.ts'
 import type { ConfigSource } from '../options.ts'
-import { maskUrlPasswords } from '../secrets.ts'
+import { maskPasswords } from '../secrets.ts'
 
 const isThenable = (value: unknown): value is PromiseLike<object> =>
   typeof (value as Partial<PromiseLike<object>> | undefined)?.then === 'function'
@@ -90,7 +90,7 @@ export class CustomSource {
     if (error instanceof ScopelensError) return error
     return new ScopelensError(
       'CONFIG_SOURCE_FAILED',
-      `The config source "${this.#source.name}" failed to load: ${maskUrlPasswords(messageOf(error))}. Check what it reads from.`,
+      `The config source "${this.#source.name}" failed to load: ${maskPasswords(messageOf(error))}. Check what it reads from.`,
       { cause: error },
     )
   }

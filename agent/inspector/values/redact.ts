@@ -1,4 +1,4 @@
-import { isSecretName, MASK, maskUrlPasswords } from '../../config/secrets.ts'
+import { isSecretName, MASK, maskPasswords, SUSPECT } from '../../config/secrets.ts'
 
 const LONGEST_SECRET = 4096
 const MAX_REMEMBERED = 5000
@@ -9,11 +9,7 @@ const SESSION_NAME = /^(?:(?:connect\.)?sid|j?session_?id|_?[cx]srf)$/i
 const SIGNED_PARAMETER = /^(?:key|sig|(?:x-amz-)?signature|ticket|saml(?:response|request))$/i
 const PLAIN_URL = /^[\w/-]{0,200}(?:\?[cw]id=[\w-]{1,64}(?:&[cw]id=[\w-]{1,64})?)?$/
 
-const SUSPECT = /[@=:]|KEY-----|Bearer |Basic |eyJ/
-const QUOTED_FIELD = /(["']?)\b([\w.-]{1,64})\1\s{0,3}:\s{0,3}("(?:[^"\\]|\\.){0,4096}"|'[^']{0,4096}')/g
-const HEADER_LINE = /\b((?:set-)?cookie|authorization)(: ?)[^\r\n"']+/gi
 const SESSION_PARAMETER = /\b(sid|j?session_?id|_?[cx]srf)=[^;&\s"']+/gi
-const CREDENTIAL = /\b(Bearer |Basic (?=\S*[\d=+/]))[\w.~+/=-]{8,}|\beyJ[\w-]{8,}\.[\w-]{8,}\.[\w-]*/g
 /** 256 bits or more after a `=`, as in a session cookie of any name. */
 const OPAQUE_VALUE = /=[\w.-]{43,}/g
 
@@ -35,13 +31,8 @@ export function namesSecret(value: unknown): boolean {
 /** Masks what gives itself away as a secret in free text, such as a value or an error's message. */
 export function redactText(text: string): string {
   if (!SUSPECT.test(text)) return text
-  return maskUrlPasswords(text)
-    .replace(QUOTED_FIELD, (whole, _quote, name: string, value: string) =>
-      hidesValue(name) ? whole.slice(0, -value.length) + MASK : whole,
-    )
-    .replace(HEADER_LINE, `$1$2${MASK}`)
+  return maskPasswords(text, hidesValue)
     .replace(SESSION_PARAMETER, `$1=${MASK}`)
-    .replace(CREDENTIAL, `$1${MASK}`)
     .replace(OPAQUE_VALUE, (value, at: number, whole: string) =>
       /\b[cw]id$/.test(whole.slice(Math.max(at - 4, 0), at)) ? value : `=${MASK}`,
     )
