@@ -1,4 +1,5 @@
-import { persistence, repository, transactional } from 'scopelens/data'
+import { RawQueryFragment } from '@mikro-orm/core'
+import { entityQuery, persistence, repository, transactional } from 'scopelens/data'
 import { beforeEach, expect, it } from 'vitest'
 import { testAgent } from '../support/agent.ts'
 import { onEachDatabase, writesIn } from './databases.ts'
@@ -66,7 +67,6 @@ onEachDatabase('a repository', (db) => {
     ['findByAgeLessThanEquals', [40], ['Bob', '50% off']],
     ['findByAgeGreaterThan', [50], ['Émile']],
     ['findByAgeGreaterThanEquals', [50], ['500 off', 'Émile']],
-    ['findByAge', [null], ['Ada']],
     ['findByInvoiceIsNull', [], ['Ada', 'Émile']],
     ['findByInvoiceIsNotNullAndActiveTrue', [], ['Bob', '500 off']],
     ['findByActiveFalseOrderByAgeDesc', [], ['Émile', '50% off']],
@@ -130,6 +130,10 @@ onEachDatabase('a repository', (db) => {
   it.each<[string, unknown[]]>([
     ['findByName', []],
     ['findByName', [undefined]],
+    ['findAnyByInvoice', [null]],
+    ['findByInvoiceNotEqual', [null]],
+    ['findByExample', [{ invoice: null }]],
+    ['findByExample', [make(Customer, { invoice: null }), { properties: ['invoice'] }]],
     ['findByName', [{ $ne: null }]],
     ['findByName', [['Ada', 'Bob']]],
     ['findByName', ['a\0b']],
@@ -155,6 +159,18 @@ onEachDatabase('a repository', (db) => {
     ),
   )
 
+  it.each<[string, () => Promise<unknown>]>([
+    ['is refused', () => customers.findByNameContainingAndId('a', undefined)],
+    ['asks for no rows', () => customers.findByNameContaining('a', { limit: 0 })],
+    ['cannot be limited to permitted rows', () => customers.countByNameContaining('a', { permitted: 'read' })],
+    ['populates what is not there', () => customers.findByExampleLike({ name: 'a' }, { populate: ['nothing'] })],
+    ['drops a condition', () => new (entityQuery(Customer, { where: ({ free }) => void free('1 = ?', 1) }))().run()],
+  ])("leaves no text in the ORM's cache when a search %s", async (_, search) => {
+    const before = RawQueryFragment.checkCacheSize()
+    await run(() => search().catch(() => {}))
+    expect(RawQueryFragment.checkCacheSize()).toBe(before)
+  })
+
   test('finds by a key that comes as text, and finds nothing for text that is no key', async () => {
     expect((await customers.findById('2')).name).toBe('Bob')
     for (const key of ['abc', '', '1.5', '9'.repeat(12), '9'.repeat(30), 99])
@@ -173,10 +189,8 @@ onEachDatabase('a repository', (db) => {
     ]).toEqual([1, 0])
   })
 
-  test('tests for null in an exact example, and drops what a search leaves blank', async () => {
-    const ageless = await customers.countByAgeIsNull()
-    expect(ageless).toBeLessThan(await customers.count())
-    expect(await customers.countByExample({ age: null })).toBe(ageless)
+  test('drops what a search leaves blank', async () => {
+    expect(await customers.countByExampleLike({ name: 'off', age: null }, { properties: ['name', 'age'] })).toBe(2)
     expect(await customers.countByExampleLike({ name: 'off', age: undefined, invoice: null })).toBe(2)
   })
 

@@ -5,6 +5,7 @@ import type { Checkpoint } from '../transactions/checkpoint.ts'
 import { guardManager } from '../transactions/guard-manager.ts'
 import { hasRow, isPending, metaOf } from './entity-state.ts'
 import { keepEditsOnLoad } from './keep-edits.ts'
+import type { ReleasedEntities } from './released-entities.ts'
 
 const workspaces = new WeakMap<object, Workspace>()
 
@@ -16,6 +17,8 @@ export class Workspace {
   readonly detached = new WeakSet<object>()
   /** Set while a transaction runs on this workspace. */
   checkpoint: Checkpoint | undefined
+  /** Set once a stream has let go of entities. */
+  released: ReleasedEntities | undefined
 
   /** `onLoad` is told of each row that a query turns into an entity, and whether the app asked for a refresh. */
   constructor(database: Database, onLoad: (entity: object, refreshed: boolean) => void) {

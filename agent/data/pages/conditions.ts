@@ -1,9 +1,9 @@
-import { raw } from '@mikro-orm/core'
 import { checkChoice } from '../../context/options.ts'
 import { COMPARATORS, type Comparator, type ComparatorArguments } from '../repository/comparators.ts'
 import { allOf, anyOf, badArgument, conditionFor, type Filter, type Target } from '../repository/condition.ts'
 import type { Inner, Operand, PropertyOf } from '../repository/derived-methods.ts'
 import { pathTo } from '../repository/property-path.ts'
+import { rawCondition } from '../repository/raw-conditions.ts'
 
 /** A property's name, or a path such as `category.name`, up to three deep. */
 export type PathOf<Entity, Depth extends unknown[] = []> = Depth['length'] extends 3
@@ -62,7 +62,7 @@ export function conditionsOn<Entity>(target: Target): Conditions<Entity> {
     }
   const free = (sql: string | ((alias: string) => string), ...values: unknown[]): Filter | undefined => {
     if (values.some(isBlank)) return undefined
-    return { [raw((alias) => `(${typeof sql === 'string' ? sql : sql(alias)})`, values)]: [] }
+    return rawCondition((alias) => `(${typeof sql === 'string' ? sql : sql(alias)})`, values)
   }
   return {
     match,

@@ -100,11 +100,11 @@ export function entityQuery<Entity extends object>(
       const sort = sortable.includes(this.sort) ? this.sort : first
       const direction = this.descending ? 'desc' : 'asc'
       const order: Ordering[] = sort === null ? [] : [{ path: pathTo(table.meta, sort), direction }]
-      const total = await table.count(filter(), { permitted })
+      const total = await table.count(filter, { permitted })
       const pages = Math.max(Math.ceil(total / limit), 1)
       const page = Math.min(this.page, pages)
       const paging = { offset: (page - 1) * limit, limit, populate, permitted }
-      const items = total === 0 ? [] : ((await table.list(filter(), order, paging)) as Entity[])
+      const items = total === 0 ? [] : ((await table.list(filter, order, paging)) as Entity[])
       return { items, total, page, pages, hasPrevious: page > 1, hasNext: page < pages }
     }
   }

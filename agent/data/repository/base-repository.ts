@@ -87,11 +87,11 @@ export class BaseRepository<Entity extends object> {
   }
 
   async findAll(options?: QueryOptions<Entity>): Promise<Entity[]> {
-    return (await this.table().list({}, [], readQueryOptions('findAll', options))) as Entity[]
+    return (await this.table().list(() => ({}), [], readQueryOptions('findAll', options))) as Entity[]
   }
 
   async count(options?: CountOptions): Promise<number> {
-    return await this.table().count({}, readQueryOptions('count', options))
+    return await this.table().count(() => ({}), readQueryOptions('count', options))
   }
 
   /** The rows that equal the example: in each field of a plain object, or in each that an entity has a value for. */

@@ -11,7 +11,11 @@ export async function listByExample(
   { properties, ...options }: { properties?: readonly string[] } = {},
 ): Promise<object[]> {
   const table = tableNow()
-  return await table.list(filterFor(table, example, like, properties), [], readQueryOptions('findByExample', options))
+  return await table.list(
+    () => filterFor(table, example, like, properties),
+    [],
+    readQueryOptions('findByExample', options),
+  )
 }
 
 export async function countByExample(
@@ -21,7 +25,10 @@ export async function countByExample(
   { properties, ...options }: { properties?: readonly string[] } = {},
 ): Promise<number> {
   const table = tableNow()
-  return await table.count(filterFor(table, example, like, properties), readQueryOptions('countByExample', options))
+  return await table.count(
+    () => filterFor(table, example, like, properties),
+    readQueryOptions('countByExample', options),
+  )
 }
 
 function filterFor(table: Table, example: object, like: boolean, only: readonly string[] | undefined): Filter {
@@ -37,10 +44,10 @@ function filterFor(table: Table, example: object, like: boolean, only: readonly 
       const path = pathTo(table.meta, prefix + name)
       const value: unknown = Reflect.get(source, name)
       const { targetMeta } = path.at(-1) ?? {}
-      // A missing field of a request must not widen `{ name, token }` to `{ name }`. A search may leave fields blank.
-      if (plain && !like && value === undefined) throw badArgument(what, `a value for ${name}, not undefined`)
       if (value === undefined || value === null) {
-        return names || (plain && !like) ? [conditionFor(table, path, 'IsNull', [])] : []
+        // A blank field of a request must neither widen `{ name, token }` to `{ name }` nor find those with no token.
+        if (!like && (plain || names)) throw badArgument(what, `a value for ${name}, not ${value}`)
+        return []
       }
       if (targetMeta?.embeddable) return conditions(value, targetMeta, `${prefix}${name}.`)
       const isText = like && typeof value === 'string' && !targetMeta

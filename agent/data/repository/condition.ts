@@ -69,9 +69,9 @@ export function conditionFor(
       return nest(path, comparator === 'True')
     case 'Equal':
       if (isUnsaved(first)) return nest(path, { $in: [] })
-      return nest(path, first === null ? null : { $eq: value(first) })
+      return nest(path, { $eq: value(first) })
     case 'NotEqual':
-      return nest(path, { $ne: first === null || isUnsaved(first) ? null : value(first) })
+      return nest(path, { $ne: isUnsaved(first) ? null : value(first) })
     case 'In':
       return nest(path, { $in: list(first) })
     case 'NotIn':
@@ -106,7 +106,10 @@ function isUnsaved(value: unknown): boolean {
   return Utils.isEntity<object>(value, true) && !hasRow(value)
 }
 
-/** A parsed request body can hold `{ $ne: null }` where text is expected, and the ORM would take it for a condition. */
+/**
+ * A parsed request body can hold `{ $ne: null }` where text is expected, and the ORM would take it for a condition. So it
+ * would `null`, and a reset token of `null` would find every user who has none.
+ */
 export function checkValue(value: unknown, prop: EntityProperty, what: string): unknown {
   if (value === undefined || value === null) throw badArgument(what, `a value, not ${value}`)
   if (isPlainData(value) || Array.isArray(value) || typeof value === 'function') {

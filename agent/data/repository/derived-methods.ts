@@ -21,9 +21,9 @@ export type Inner<Value> = Value extends Leaf | null | undefined
       : Value
 
 /** What a property is compared with: for a relation, the entity, its `Ref` or its id. */
-export type Operand<Value> = Value extends undefined
-  ? null
-  : Value extends Leaf | null
+export type Operand<Value> = Value extends null | undefined
+  ? never
+  : Value extends Leaf
     ? Value
     : Inner<Value> | Extract<Value, Reference<object>> | Extract<Primary<Inner<Value>>, Leaf>
 

@@ -38,9 +38,9 @@ function bind(table: Table, name: string, args: readonly unknown[]): BoundQuery 
 export async function runDerived(table: Table, name: string, args: readonly unknown[]): Promise<unknown> {
   const { query, options, filter } = bind(table, name, args)
   const { verb, order } = query
-  if (verb === 'count') return await table.count(filter(), options)
+  if (verb === 'count') return await table.count(filter, options)
   const limit = verb === 'any' ? 1 : verb === 'one' || verb === 'optional' ? 2 : options.limit
-  const found = await table.list(filter(), order, limit === undefined ? options : { ...options, limit })
+  const found = await table.list(filter, order, limit === undefined ? options : { ...options, limit })
   if (verb === 'list') return found
   if (verb === 'remove') {
     table.workspace.em.remove(found)

@@ -1,12 +1,14 @@
+import { setImmediate as nextTurn } from 'node:timers/promises'
 import type { EntityMetadata, FindOptions, Platform } from '@mikro-orm/core'
 import { helper } from '@mikro-orm/core'
 import { checkOptionNames } from '../../context/options.ts'
-import { isPending } from '../context/entity-state.ts'
+import { ReleasedEntities } from '../context/released-entities.ts'
 import type { Workspace } from '../context/workspace.ts'
 import { permittedFilter } from '../security/permitted.ts'
 import { allOf, badArgument, type Filter, type Target } from './condition.ts'
 import type { Ordering } from './method-name.ts'
 import { nest } from './property-path.ts'
+import { usingFragments } from './raw-conditions.ts'
 
 /** The last argument of a query. */
 export interface QueryOptions<Entity extends object> {
@@ -32,13 +34,12 @@ export class Table implements Target {
     this.platform = workspace.database.platform
   }
 
-  async count(filter: Filter, { permitted }: QueryOptions<object> = {}): Promise<number> {
-    return await this.workspace.em.count<object>(this.meta.className, await this.#limited(filter, permitted))
+  count(filter: () => Filter, { permitted }: QueryOptions<object> = {}): Promise<number> {
+    return this.#query(filter, permitted, (where) => this.workspace.em.count<object>(this.meta.className, where))
   }
 
   /** Rows that the ordering ranks alike come in the order of their keys, so that pages never overlap. */
-  async list(filter: Filter, order: readonly Ordering[], options: QueryOptions<object>): Promise<object[]> {
-    if (options.limit === 0) return []
+  async list(filter: () => Filter, order: readonly Ordering[], options: QueryOptions<object>): Promise<object[]> {
     const unordered = this.meta
       .getPrimaryProps()
       .filter((key) => !order.some(({ path }) => path.length === 1 && path[0] === key))
@@ -53,12 +54,21 @@ export class Table implements Target {
     // SQLite has no OFFSET without a LIMIT.
     const limit = options.limit ?? (options.offset ? Number.MAX_SAFE_INTEGER : undefined)
     const { permitted, ...rest } = options
-    const where = await this.#limited(filter, permitted)
-    return await this.workspace.em.find<object>(this.meta.className, where, { ...rest, limit, orderBy } as never)
+    return await this.#query(filter, permitted, async (where) => {
+      if (limit === 0) return []
+      return await this.workspace.em.find<object>(this.meta.className, where, { ...rest, limit, orderBy } as never)
+    })
   }
 
-  async #limited(filter: Filter, operation: string | undefined): Promise<Filter> {
-    return operation === undefined ? filter : allOf([filter, await permittedFilter(this, operation)])
+  #query<Result>(
+    filter: () => Filter,
+    operation: string | undefined,
+    run: (where: Filter) => Promise<Result>,
+  ): Promise<Result> {
+    return usingFragments(async (build) => {
+      const own = build(filter)
+      return await run(operation === undefined ? own : allOf([own, build(await permittedFilter(this, operation))]))
+    })
   }
 
   /** Loads a batch at a time, and holds no connection in between. What the loop leaves unchanged is let go. */
@@ -75,15 +85,17 @@ export class Table implements Target {
     while (left > 0) {
       const limit = Math.min(left, BATCH)
       const known = workspace.entities()
-      const batch = await this.list(allOf(after ? [filter(), after] : [filter()]), order, { ...options, offset, limit })
-      const loaded = [...workspace.entities()].filter((entity) => !known.has(entity))
+      const rest = (): Filter => allOf(after ? [filter(), after] : [filter()])
+      const batch = await this.list(rest, order, { ...options, offset, limit })
+      const loaded = batch.filter((entity) => !known.has(entity))
       const last = batch.at(-1)
       if (byKey && last !== undefined) after = { [key.name]: { $gt: helper(last).getPrimaryKey() } }
       yield* batch
-      const identities = workspace.em.getUnitOfWork().getIdentityMap()
       if (batch.length < limit) return
-      for (const entity of loaded)
-        if (batch.includes(entity) && !isPending(entity, workspace)) identities.delete(entity)
+      workspace.released ??= new ReleasedEntities(workspace)
+      workspace.released.release(loaded)
+      // A new WeakRef holds its target until the event loop turns, which SQLite's queries never make it do.
+      await nextTurn()
       offset = byKey ? 0 : offset + limit
       left -= limit
     }

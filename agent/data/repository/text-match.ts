@@ -1,5 +1,6 @@
-import { type EntityProperty, type Platform, raw } from '@mikro-orm/core'
+import type { EntityProperty, Platform } from '@mikro-orm/core'
 import { isSqlite } from '../dialect.ts'
+import { rawCondition } from './raw-conditions.ts'
 
 /** A pattern in the syntax of LIKE that matches just this text. */
 export function escapePattern(text: string): string {
@@ -25,7 +26,7 @@ export function matchText(
   const field = platform.quoteIdentifier(column.fieldNames[0] as string)
   const text = (alias: string): string =>
     /char|text/.test(column.columnTypes[0] ?? '') ? `${alias}.${field}` : `cast(${alias}.${field} as text)`
-  return { [raw((alias) => `${text(alias)} ${not}${operator} ?`, [parameter])]: [] }
+  return rawCondition((alias) => `${text(alias)} ${not}${operator} ?`, [parameter])
 }
 
 function toGlob(pattern: string, ignoreCase: boolean): string {

@@ -1,4 +1,4 @@
-import { type EntityMetadata, type EntityProperty, ReferenceKind, raw } from '@mikro-orm/core'
+import { type EntityMetadata, type EntityProperty, ReferenceKind } from '@mikro-orm/core'
 import { currentFrame, runInFrame } from '../../context/ambient.ts'
 import { ScopelensError } from '../../context/errors.ts'
 import type { AccessList } from '../../security/access-lists/access-list.ts'
@@ -6,6 +6,7 @@ import type { GrantQuery } from '../../security/access-lists/store.ts'
 import { idOf } from '../../security/permissions/resource.ts'
 import { securityOf } from '../../security/security.ts'
 import type { Filter } from '../repository/condition.ts'
+import { rawCondition } from '../repository/raw-conditions.ts'
 import type { Table } from '../repository/table.ts'
 import { GRANTS, matching } from './access-list-store.ts'
 
@@ -27,8 +28,8 @@ function idColumn(meta: EntityMetadata): EntityProperty {
   throw new ScopelensError('INVALID_QUERY', message)
 }
 
-/** The condition for rows on which an access list of the agent grants the current user the operation. */
-export async function permittedFilter({ meta, platform, workspace }: Table, operation: string): Promise<Filter> {
+/** Makes the condition for rows on which an access list of the agent grants the current user the operation. */
+export async function permittedFilter({ meta, platform, workspace }: Table, operation: string): Promise<() => Filter> {
   const frame = currentFrame('A query for permitted rows')
   const lists = securityOf(frame.context.runtime).resolvers.filter(
     (resolver): resolver is AccessList => 'permitted' in resolver,
@@ -42,7 +43,7 @@ export async function permittedFilter({ meta, platform, workspace }: Table, oper
   const answers = await runInFrame({ ...frame, limiting }, () =>
     Promise.all(lists.map((list) => list.permitted(meta.class as object, operation))),
   )
-  if (answers.some(({ all }) => all)) return {}
+  if (answers.some(({ all }) => all)) return () => ({})
   const ids = answers.flatMap((answer) => answer.ids)
   const subqueries = limiting.subqueries.map(matching)
   const sql = (alias: string): string => {
@@ -54,5 +55,5 @@ export async function permittedFilter({ meta, platform, workspace }: Table, oper
     return `(${[...each, ids.length === 0 ? '1 = 0' : `${id} in (?)`].join(' or ')})`
   }
   const parameters = subqueries.flatMap(([, values]) => [...values, ...values])
-  return { [raw(sql, ids.length === 0 ? parameters : [...parameters, ids])]: [] }
+  return () => rawCondition(sql, ids.length === 0 ? parameters : [...parameters, ids])
 }

@@ -10,6 +10,7 @@ export class Checkpoint {
   readonly #context: PersistenceContext
   readonly #states = new Map<object, EntityState<object>>()
   #loaded: object[] = []
+  #returning = false
 
   constructor(workspace: Workspace, context: PersistenceContext) {
     this.#context = context
@@ -48,7 +49,23 @@ export class Checkpoint {
       if (this.#states.get(entity)?.status === 'reference' && !isPending(entity, this.#workspace))
         this.#states.delete(entity)
     }
-    this.#note(loaded, (state) => {
+    this.#noteRows(loaded)
+  }
+
+  /** Called when an entity that a stream let go of before the transaction is managed again, and not yet changed. */
+  noteReturned(entity: object): void {
+    // Noting one brings back those that it leads to, and notes them as well.
+    if (this.#returning) return
+    this.#returning = true
+    try {
+      this.#noteRows([entity])
+    } finally {
+      this.#returning = false
+    }
+  }
+
+  #noteRows(entities: readonly object[]): void {
+    this.#note(entities, (state) => {
       // Only the row counts. Anything else is a change that the transaction has made to its surroundings.
       for (const [name, collection] of Object.entries(state.collections ?? {})) {
         if (collection.was !== undefined) delete state.collections?.[name]

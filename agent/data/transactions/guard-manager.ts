@@ -22,6 +22,7 @@ export function guardManager(workspace: Workspace): void {
     transactional: (fn: (manager: typeof em) => unknown) => transactional(fn)(em),
     clear(): void {
       for (const entity of workspace.entities()) workspace.detached.add(entity)
+      workspace.released?.clear()
       clear()
     },
     async flush(): Promise<void> {
