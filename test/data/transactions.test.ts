@@ -175,6 +175,19 @@ onEachDatabase('transactional', (db) => {
     expect(codes).toEqual(['CHANGES_DISCARDED', 'CHANGES_DISCARDED'])
   })
 
+  it('reports a save after the last transaction, but not one that a transaction has refused', async () => {
+    const { page, problems } = await dataApp(db)
+    const queue = () => void tags.save(make(Tag, { name: 'lost' }))
+    const fail = () => transactional(() => Promise.reject(new Error('no')))().catch(() => {})
+    await page(() => Promise.resolve(queue()).then(fail))
+    expect(problems).toEqual([])
+    await page(() => transactional(() => tags.count())().then(queue))
+    await page(() => fail().then(queue))
+    await page(() => void conversation.begin())
+    await page(() => void [conversation.end(), queue()])
+    expect(problems.map(({ code }) => code)).toEqual(Array(3).fill('CHANGES_DISCARDED'))
+  })
+
   it('saves when the function itself ends the conversation', async () => {
     const { page, tab } = await dataApp(db)
     await page(open)

@@ -20,6 +20,10 @@ interface Line {
   last: Promise<unknown>
   turns: number
   running?: Transaction | undefined
+  /** How many are running or waiting for their turn. */
+  unfinished: number
+  /** What a failed one left queued. Its caller knows that those are not saved. */
+  readonly refused: WeakSet<object>
 }
 
 const lines = new WeakMap<RequestContext, Line>()
@@ -34,7 +38,7 @@ export async function runTransaction(frame: Frame, call: TransactionCall): Promi
       throw error
     }
   }
-  const line = lines.get(request) ?? { last: Promise.resolve(), turns: 0 }
+  const line = lines.get(request) ?? { last: Promise.resolve(), turns: 0, unfinished: 0, refused: new WeakSet() }
   lines.set(request, line)
   const bag = currentBag(request)
   const context = contextIn(bag, request)
@@ -43,7 +47,12 @@ export async function runTransaction(frame: Frame, call: TransactionCall): Promi
   const response = HeldResponse.for(transaction)
   // The scope's callbacks run after the turn, so they may begin transactions of their own.
   const inTurn = (): Promise<unknown> => {
-    const turn = line.last.then(() => runOutermost(transaction, bag, call, line, response))
+    line.unfinished += 1
+    const turn = line.last
+      .then(() => runOutermost(transaction, bag, call, line, response))
+      .finally(() => {
+        line.unfinished -= 1
+      })
     line.last = turn.catch(() => undefined)
     return turn
   }
@@ -101,6 +110,7 @@ async function runOutermost(
     throw error
   } finally {
     line.running = undefined
+    if (outcome.startsWith('rolled back')) for (const entity of queuedIn(context)) line.refused.add(entity)
     inspection(request.runtime)?.row(request, TRANSACTIONS, [
       call.fn.name || '(anonymous)',
       outcome,
@@ -129,18 +139,24 @@ function reportDiscarded(request: RequestContext): void {
 
 /** `save` and `deleteBy` only queue their work, which looks like success to someone who has left out `transactional`. */
 export function reportNeverSaved(request: RequestContext): void {
-  const bag = request.conversation
-  if (bag === undefined || bag.key !== undefined || lines.has(request)) return
-  const context = bag.slots.get(CONTEXT_BEAN)?.instance as PersistenceContext | undefined
-  if (context === undefined) return
-  for (const { em } of context.workspaces.values()) {
-    const work = em.getUnitOfWork()
-    if (work.getPersistStack().size + work.getRemoveStack().size === 0) continue
-    const message =
-      'Entities were queued for saving or removal, but no transaction followed and no conversation keeps them, so nothing was written. Wrap the work in transactional().'
-    request.runtime.report('CHANGES_DISCARDED', message, request)
-    return
+  const line = lines.get(request)
+  if (line !== undefined && line.unfinished > 0) return
+  const isLost = (bag: Bag | undefined): boolean => {
+    const context = bag?.slots.get(CONTEXT_BEAN)?.instance as PersistenceContext | undefined
+    if (context === undefined || bag?.key !== undefined) return false
+    return queuedIn(context).some((entity) => !line?.refused.has(entity))
   }
+  if (!isLost(request.conversation) && !isLost(request.requestBag)) return
+  const message =
+    'Entities were queued for saving or removal, but no transaction followed and no conversation keeps them, so nothing was written. Wrap the work in transactional().'
+  request.runtime.report('CHANGES_DISCARDED', message, request)
+}
+
+function queuedIn({ workspaces }: PersistenceContext): object[] {
+  return [...workspaces.values()].flatMap(({ em }) => {
+    const work = em.getUnitOfWork()
+    return [...work.getPersistStack(), ...work.getRemoveStack()]
+  })
 }
 
 /** A response that leaves before the commit would tell the client of a save that may yet fail. */
