@@ -135,6 +135,20 @@ onEachDatabase('a resubmission after the database has committed', (db) => {
     await expectSavedOnce()
   })
 
+  it.each([[{ apiKey: 'hunter2' }], [{ at: new Date(0), token: ['hunter2'] }], ['/reset?token=hunter2']])(
+    'keeps the result %j out of the receipt, and says that it is saved',
+    async (result) => {
+      const { form, failCommit } = await editing()
+      const issue = form(() => transactional(() => result)())
+      failCommit()
+      await issue()
+      const receipts = JSON.stringify(await db.sql('select body from scopelens_receipt'))
+      expect([receipts.includes('submission'), receipts.includes('hunter2')]).toEqual([true, false])
+      expect((await issue()).body.code).toBe('ALREADY_SAVED')
+      await expectSavedOnce()
+    },
+  )
+
   it('says that it is saved when the function is the whole handler, which a replay would leave silent', async () => {
     const { form, failCommit } = await editing()
     const confirm = form(transactional((_: any, res: any) => void res.json('saved')))

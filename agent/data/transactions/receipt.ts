@@ -1,3 +1,4 @@
+import { findPasswords, isSecretName } from '../../config/secrets.ts'
 import { digest } from '../../context/ids.ts'
 import { end } from '../../conversation/lifecycle.ts'
 import { attributeDefinition } from '../../scopes/attributes.ts'
@@ -56,6 +57,12 @@ function attempt<T>(encode: () => T): T | undefined {
   } catch {
     return undefined
   }
+}
+
+/** Whether an encoded value has a field with a secret's name, or text that gives itself away as one. */
+function showsSecret(data: string): boolean {
+  const names = Array.from(data.matchAll(/"([\w.-]{1,64})":/g), ([, name = '']) => name)
+  return names.some(isSecretName) || findPasswords(data).length > 0
 }
 
 function inputOf({ http }: RequestContext): string | undefined {
@@ -176,9 +183,11 @@ export class Submission {
     })
     const holder = this.#resultSlot()
     Object.assign(holder.instance, { value })
+    const result = holder.encode()
+    if (showsSecret(result)) throw new Error('Secrets stay out of the database')
     return {
       source: this.#source,
-      result: holder.encode(),
+      result,
       beans,
       ended: this.#chain.findLastIndex(({ ended }) => ended !== undefined),
     }
