@@ -1,6 +1,6 @@
 import { currentContext } from '../context/ambient.ts'
 import { ScopelensError } from '../context/errors.ts'
-import { checkChoice } from '../context/options.ts'
+import { checkChoice, checkOptionNames } from '../context/options.ts'
 import { definitionOf } from './proxy.ts'
 
 export interface Alternatives<Beans extends Record<string, object>> {
@@ -27,6 +27,7 @@ export function alternatives<Beans extends Record<string, object>>(
 ): Alternatives<Beans> {
   const choices = new Map(Object.entries(beans) as [string, Beans[keyof Beans]][])
   const subject = `Alternatives "${key}"`
+  checkOptionNames(subject, options, ['default'])
   for (const bean of choices.values()) definitionOf(bean, subject)
   if (options.default !== undefined) checkChoice(`The default of "${key}"`, options.default, [...choices.keys()])
   const active = (): Map<string, Beans[keyof Beans]> => {

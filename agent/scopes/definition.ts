@@ -72,7 +72,7 @@ export interface BeanOptions<T> {
   migrate?: (stored: Record<string, unknown>, fromVersion: number) => Partial<T>
   /** Fields that are not stored. Each request finds them as the constructor left them. */
   transient?: readonly (keyof T & string)[]
-  /** Fields that the inspector never shows, or `true` for all of them. */
+  /** Fields that the inspector never shows, at any depth, or `true` for all. `card.number` hides every `number`. */
   secret?: true | readonly string[]
   /** Leaves the bean out in some stages, or on a config expression. */
   exclude?: Exclusion

@@ -127,6 +127,8 @@ describe('definitions', () => {
 
   test.each([
     [() => scoped('x', Cart, { scope: 'sesion' } as any), /scope of bean "x" is "sesion". Use one of: application/],
+    [() => scoped('x', Cart, { scope: 'session', secret: 'iban' } as any), /true or a list of field names/],
+    [() => alternatives('x', {}, { defualt: 'a' } as any), /no option "defualt"/],
     [() => scoped('x', Cart, { scope: 'session', onDestory() {} } as any), /no option "onDestory"/],
     [() => scoped('x', new Cart() as any, { scope: 'session' }), /class or a factory/],
     [() => scoped('@x', Cart, { scope: 'session' }), /starts with a letter/],

@@ -76,7 +76,7 @@ function check<T>(name: string, source: unknown, options: BeanOptions<T>): void 
   if (typeof options !== 'object' || options === null)
     throw invalid(name, "needs options, such as { scope: 'session' }")
   checkOptionNames(`Bean "${name}"`, options, OPTIONS)
-  const { scope, conversation, lifetime, timeout, version, onConflict, exclude } = options
+  const { scope, conversation, lifetime, timeout, version, onConflict, secret, exclude } = options
   if (typeof scope !== 'object' || typeof scope?.bagIn !== 'function') {
     checkChoice(`The scope of bean "${name}"`, scope, SCOPE_NAMES)
   }
@@ -105,6 +105,13 @@ function check<T>(name: string, source: unknown, options: BeanOptions<T>): void 
   }
   for (const list of ['transient', 'interceptors'] as const) {
     if (!Array.isArray(options[list] ?? [])) throw invalid(name, `needs a list as its ${list}`)
+  }
+  if (
+    secret !== undefined &&
+    secret !== true &&
+    !(Array.isArray(secret) && secret.every((field) => typeof field === 'string'))
+  ) {
+    throw invalid(name, 'needs true or a list of field names as its secret')
   }
   if (exclude !== undefined) checkExclusion(exclude)
 }

@@ -164,3 +164,18 @@ it('looking runs none of the app’s code', async () => {
   expect(ran).toEqual([])
   expect(scopes.hostSession.value.children.map(({ type }: any) => type)).toEqual(['getter', 'map', 'other', 'other'])
 })
+
+it('hides what a bean declares by a dotted path', async () => {
+  const wallet = scoped('wallet', () => ({ card: { number: '', brand: '' }, codes: [''], banks: [{ iban: '' }] }), {
+    scope: 'session',
+    secret: ['card.number', 'codes.0', 'banks.*.iban'],
+  })
+  const { panel, browser } = await inspectedApp()
+  const response = await browser().run(() => {
+    Object.assign(wallet, { card: { number: SECRET, brand: 'visa' }, codes: [SECRET], banks: [{ iban: SECRET }] })
+  })
+  const { session } = (await panel.detailOf(response)).summary
+  const exported = JSON.stringify(await panel.query('export', { session }))
+  expect(exported).toContain('visa')
+  expect(exported).not.toContain(SECRET)
+})

@@ -122,7 +122,14 @@ function showPrimitive(value: unknown): Shown {
 
 /** A bean that this process does not define may have declared secrets elsewhere, so all of it counts as one. */
 export function secretOf(definition: Definition | undefined): Definition['secret'] {
-  return definition === undefined || hidesValue(definition.name) ? true : definition.secret
+  if (definition === undefined || hidesValue(definition.name)) return true
+  const { secret } = definition
+  return typeof secret === 'object' ? secret.flatMap((path) => [path, lastNameIn(path)]) : secret
+}
+
+/** A name is hidden at any depth, so a path's last one covers the path. */
+function lastNameIn(path: string): string {
+  return path.split(/[.[\]]/).findLast((step) => step !== '*' && isName(step)) ?? path
 }
 
 /** The package's own beans, such as the login, have views of their own. */
