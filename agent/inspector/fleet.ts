@@ -2,8 +2,8 @@ import { messageOf } from '../context/errors.ts'
 import type { Recorded } from './history/history.ts'
 import type { Batch } from './history/journal.ts'
 import type { Inspection } from './inspection.ts'
-import { count, type Infer, list, object, optional, text } from './protocol/schema.ts'
-import { entry, PROTOCOL } from './protocol.ts'
+import { count, type Infer, isRecord, list, object, optional, text } from './protocol/schema.ts'
+import { entry, isUnknownEntry, PROTOCOL } from './protocol.ts'
 import { redactLine } from './values/redact.ts'
 
 const CHANNEL = `inspector:${PROTOCOL}`
@@ -153,9 +153,19 @@ export class Fleet {
   }
 }
 
+/** In a rolling deploy, the other processes may be of a later release. */
+function dropUnknownEntries(message: unknown): void {
+  if (!isRecord(message) || !Array.isArray(message.recorded)) return
+  for (const each of message.recorded) {
+    if (Array.isArray(each?.within)) each.within = each.within.filter((inner: unknown) => !isUnknownEntry(inner))
+  }
+  message.recorded = message.recorded.filter((each) => !isUnknownEntry(each?.entry))
+}
+
 function parse(data: string): FleetMessage | undefined {
   try {
     const message: unknown = JSON.parse(data)
+    dropUnknownEntries(message)
     return fleetMessage(message) ? message : undefined
   } catch {
     return undefined

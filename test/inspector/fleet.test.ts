@@ -48,6 +48,21 @@ describeWith(['redis-server'], 'inspectors that share nothing but Redis', () => 
     expect(JSON.stringify(serving.published.mock.calls)).not.toContain('hunter2')
   })
 
+  it('keep the rest of a batch in which a later release has put new kinds of entry', async () => {
+    const [later, watching] = [await member('node-redis'), await member('ioredis')]
+    const entry = { kind: 'novelty', seq: 0, time: 0 }
+    later.published.mockImplementation((channel, data) => {
+      const message = JSON.parse(data)
+      for (const each of message.recorded) each.within = [...(each.within ?? []), entry]
+      message.recorded.push({ entry, bytes: 1 })
+      return watching.runtime.store.publish(channel, JSON.stringify(message))
+    })
+    const panel = await watching.connect()
+    const detail = await panel.detailOf(await later.browser().run(begin))
+    expect(detail.summary.status).toBe(200)
+    expect(JSON.stringify(detail)).not.toContain('novelty')
+  })
+
   it('let a panel on one see and end a busy conversation that the other serves', async () => {
     const [serving, watching] = [await member('node-redis'), await member('ioredis')]
     const [panel, otherPanel] = [await watching.connect(), await serving.connect()]

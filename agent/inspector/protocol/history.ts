@@ -1,4 +1,4 @@
-import { count, flag, type Infer, list, number, object, optional, text, variant } from './schema.ts'
+import { count, flag, type Infer, isRecord, list, number, object, optional, text, variant } from './schema.ts'
 import { bean, table } from './state.ts'
 
 const stamp = {
@@ -91,6 +91,11 @@ export const ENTRY_KINDS = {
 }
 
 export const entry = variant('kind', ENTRY_KINDS)
+
+/** Whether it is a kind of entry that a later release added. */
+export function isUnknownEntry(value: unknown): boolean {
+  return isRecord(value) && !Object.hasOwn(ENTRY_KINDS, String(value.kind))
+}
 export type Entry = Infer<typeof entry>
 export type EntryOf<Kind extends Entry['kind']> = Extract<Entry, { kind: Kind }>
 

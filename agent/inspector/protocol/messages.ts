@@ -1,5 +1,5 @@
 import { agentInfo, type HistoryFile, historyFile, QUERIES, type QueryName, type QueryResult } from './calls.ts'
-import { ENTRY_KINDS, entry } from './history.ts'
+import { entry, isUnknownEntry } from './history.ts'
 import { anything, count, flag, type Infer, isRecord, list, number, object, text, variant } from './schema.ts'
 
 /** Raised only by a change that an older peer would misread. New fields, kinds, queries and commands are not such. */
@@ -71,7 +71,7 @@ function parseJson(data: string): unknown {
 /** Leaves out the kinds of entry that a later release added. */
 function dropUnknownEntries(holder: unknown): void {
   if (!isRecord(holder) || !Array.isArray(holder.entries)) return
-  holder.entries = holder.entries.filter((each) => !isRecord(each) || Object.hasOwn(ENTRY_KINDS, String(each.kind)))
+  holder.entries = holder.entries.filter((each) => !isUnknownEntry(each))
   if (Array.isArray(holder.requests)) for (const request of holder.requests) dropUnknownEntries(request)
 }
 
