@@ -24,6 +24,12 @@ function bundleOf(files: Record<string, string | Buffer>) {
 }
 
 describe('a message bundle', () => {
+  it('takes an object for names only when it is the one argument', () => {
+    const { messages } = load({}, bundleOf({ 'M.properties': 'paid = {name} paid {amount} EUR' }))
+    const body = { name: 'Ada', amount: 5000 }
+    expect([messages.paid(body), messages.paid(body, 5)]).toEqual(['Ada paid 5000 EUR', '[object Object] paid 5 EUR'])
+  })
+
   it('says which locale it answers in', () => {
     let chosen = 'fr_ca'
     const { messages } = load({ locale: () => chosen })

@@ -40,7 +40,8 @@ export function formatterFor({ text, ast }: Pattern, locale: string, names: read
   return (args) => {
     const values: Record<string, unknown> = Object.create(null)
     const [first] = args
-    const named = isPlainObject(first) ? Object.entries(first) : []
+    // Beside other arguments it may be a client's object where text belongs, and must not replace them.
+    const named = args.length === 1 && isPlainObject(first) ? Object.entries(first) : []
     const positional = args.flatMap((value, at): [string, unknown][] => [
       [String(at), value],
       ...(named.length === 0 && /\D/.test(names[at] ?? '') ? [[names[at], value] as [string, unknown]] : []),
