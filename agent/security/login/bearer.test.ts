@@ -1,6 +1,7 @@
-import { identity } from 'scopelens'
-import { bearer } from 'scopelens/security'
-import { describe, expect, it } from 'vitest'
+import { identity, ScopelensError } from 'scopelens'
+import { bearer, rememberMe } from 'scopelens/security'
+import { describe, expect, it, vi } from 'vitest'
+import { expressApp } from '../../../test/support/express-app.ts'
 import { basket, securedApp } from '../../../test/support/secured-app.ts'
 
 async function started() {
@@ -45,4 +46,27 @@ it("serves a token that could not be checked as nobody, not as the cookie's user
   const { as, browser } = await started()
   await browser.login()
   expect([await as('broken', () => identity.user), await browser.who()]).toEqual([null, 'ada'])
+})
+
+describe.each(['STORE_UNAVAILABLE', 'TABLES_UNAVAILABLE'])('the 503 %s', (code) => {
+  const down = () => Promise.reject(new ScopelensError(code, 'The users are out of reach.', { status: 503 }))
+
+  it('from verify fails the request before its handler', async () => {
+    const app = await securedApp({ security: { authenticators: [bearer({ verify: down })] } })
+    const handler = vi.fn()
+    const response = await app.visitor().get(app.handle(handler), { authorization: 'Bearer ann' })
+    expect([response.status, response.body.code, handler.mock.calls]).toEqual([503, code, []])
+  })
+
+  it("from a remember-me load does too, and the browser's token works afterwards", async () => {
+    const load = vi.fn((id: string): any => ({ user: { id } })).mockImplementationOnce(down)
+    const authenticators = [(account: any) => account, rememberMe({ load })]
+    const browser = (await expressApp({ agent: { security: { authenticators } } })).browser()
+    await browser.run(() => identity.login({ user: { id: 'ann' } }, { remember: true }))
+    for (const name of ['scopelens', 'scopelens.login']) browser.cookies.delete(name)
+    const handler = vi.fn()
+    const response = await browser.run(handler)
+    expect([response.status, response.body.code, handler.mock.calls]).toEqual([503, code, []])
+    expect((await browser.run(() => identity.user?.id)).body).toBe('ann')
+  })
 })

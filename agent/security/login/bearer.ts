@@ -5,7 +5,7 @@ import { type Account, type CheckedAccount, checkAccount } from '../account.ts'
 import { securityOf } from '../security.ts'
 import { ANONYMOUS, actForRequest, ownerOf } from '../subject.ts'
 import { INSTALL, type NamedAuthenticator } from './authenticator.ts'
-import { reportBrokenLogin } from './broken-login.ts'
+import { isOutage, reportBrokenLogin } from './broken-login.ts'
 import { enterRequest, replaceUser } from './enter.ts'
 import { isAnothers, noteTokenUser } from './token-user.ts'
 
@@ -41,6 +41,7 @@ export function bearer(options: BearerOptions): NamedAuthenticator {
     } catch (error) {
       // The token may be good, and is then not to be served as the cookie's user.
       if (!bearers.has(context)) actForRequest(context, ANONYMOUS)
+      if (isOutage(error)) throw error
       return reportBrokenLogin(context, `Authenticator "${name}"`, error, [token])
     }
     const { unit } = context

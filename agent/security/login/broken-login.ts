@@ -1,5 +1,10 @@
-import { messageOf } from '../../context/errors.ts'
+import { messageOf, ScopelensError } from '../../context/errors.ts'
 import type { RequestContext } from '../../scopes/request-context.ts'
+
+/** Whether it says "try again later". The user may well be logged in, so the request must not go on as nobody's. */
+export function isOutage(error: unknown): boolean {
+  return error instanceof ScopelensError && error.status === 503
+}
 
 /** The error itself stays out of the log: an HTTP or database client's error carries what was sent. */
 export function reportBrokenLogin(

@@ -13,7 +13,7 @@ import { IDENTITY_ENTRY } from '../identity-record.ts'
 import { peekSession } from '../stored-sessions.ts'
 import { forgetSubject } from '../subject.ts'
 import { revokeSeries } from '../user-sessions.ts'
-import { reportBrokenLogin } from './broken-login.ts'
+import { isOutage, reportBrokenLogin } from './broken-login.ts'
 import { type Entry, enterRequest, enterSession } from './enter.ts'
 import { isSessionUnused, replacedCookieOf } from './rejoin.ts'
 import { accepts, rotated, seriesIdOf, seriesIn, successorOf } from './remember-tokens.ts'
@@ -23,10 +23,19 @@ type Load = (userId: string) => unknown
 
 export const rememberCookie = (runtime: Runtime): string => `${runtime.cookie.name}.remember`
 
-/** Logs the request in by its remember-me token. It never fails the request. */
+/** Logs the request in by its remember-me token. Only an outage of `load` fails the request at once. */
 export async function recall(context: RequestContext, http: HttpRequest, token: string, load: Load): Promise<void> {
+  let loadIsDown = false
+  const watchedLoad: Load = async (userId) => {
+    try {
+      return await load(userId)
+    } catch (error) {
+      loadIsDown = isOutage(error)
+      throw error
+    }
+  }
   try {
-    await redeem(context, http, token, load)
+    await redeem(context, http, token, watchedLoad)
   } catch (error) {
     const { unit } = context
     if (unit.login !== undefined) {
@@ -34,6 +43,7 @@ export async function recall(context: RequestContext, http: HttpRequest, token: 
       unit.login = unit.reserved = undefined
     }
     forgetSubject(context)
+    if (loadIsDown) throw error
     if (isUnanswerable(error)) unit.refusal = () => error as Error
     else reportBrokenLogin(context, 'Authenticator "remember-me"', error, [token])
   }
