@@ -70,7 +70,7 @@ export class Engine {
   /** Takes the first layers of every source. The order of the slots settles ties: the later wins. */
   start(slots: ReadonlyMap<unknown, readonly Layer[]>): void {
     const layers = [...slots.values()].flat()
-    this.stage = this.#stageOf(layers)
+    this.#enter(this.#stageOf(layers))
     this.#slots = slots
     this.latest = this.#valuesOf(layers, this.stage.name)
   }
@@ -88,7 +88,7 @@ export class Engine {
     if (!first) checkChange(previous.snapshot, current.snapshot, this.usage)
     this.#slots = slots
     this.latest = current
-    if (first) this.stage = stage
+    if (first) this.#enter(stage)
     else if (stage.name !== this.stage.name) {
       this.problems.report(
         'CONFIG_STAGE_FIXED',
@@ -98,6 +98,11 @@ export class Engine {
     const keys = this.listeners.size > 0 ? changedKeys(previous.snapshot, current.snapshot, this.usage) : []
     if (keys.length === 0) return
     this.#announce({ keys, previous: createReader(() => previous), current: createReader(() => current) })
+  }
+
+  #enter({ conflict, ...stage }: StageChoice): void {
+    this.stage = stage
+    if (conflict !== undefined) this.problems.report('CONFIG_STAGE_CONFLICT', conflict)
   }
 
   #announce(change: ConfigChange<string>): void {
@@ -125,7 +130,7 @@ export class Engine {
       const { value, matches } = stageless.resolve(key)
       const [match] = matches
       if (!match || !value?.trim()) return undefined
-      return { value, place: match.layer.file ? placeOf(match) : match.layer.name }
+      return { value, place: match.layer.file ? placeOf(match) : match.layer.name, inFile: !!match.layer.file }
     })
   }
 

@@ -16,6 +16,20 @@ describe('sources', () => {
     expect([...'abcde'].map((key) => config.get(key))).toEqual(['x=y', 'env', 'dotenv', 'mount', 'file'])
   })
 
+  test("an app's own list in config/ is skipped, unless it was asked for or held keys before", async () => {
+    const files = { 'config/countries.json': '["fr"]', 'config/app.yaml': 'a: 1' }
+    const { config, problems, write } = configWith(files)
+    expect(problems).toEqual([expect.stringMatching(/^CONFIG_FILE_SKIPPED: config.countries.json .*\{ files \}/)])
+    write('config/app.yaml', '- a')
+    await config.reload()
+    expect([config.get('a'), problems[1]]).toEqual(['1', expect.stringMatching(/^CONFIG_RELOAD_FAILED/)])
+    expect(failureOf(() => configWith(files, { files: ['config'] }))).toMatch(/^FILE_SYNTAX/)
+  })
+
+  test('a broken file in config/ names the way to leave it out', () => {
+    expect(failureOf(() => configWith({ 'config/other.json': '{' }))).toMatch(/^FILE_SYNTAX.*createConfig\(\{ files/)
+  })
+
   test('a variable is tried as the exact key, with underscores, in upper case, then split at capitals', () => {
     const names = ['db.poolSize', 'db_poolSize', 'DB_POOLSIZE', 'DB_POOL_SIZE']
     for (const [at, name] of names.entries()) {
@@ -74,6 +88,17 @@ describe('the stage', () => {
 
   test('may come from a file, and be a custom one', () => {
     expect(configFrom('PROJECT_STAGE=demo', { stages: ['Demo'], env: { NODE_ENV: 'test' } }).config.stage).toBe('Demo')
+  })
+
+  test("warns when a file gives a developer's stage to a process whose NODE_ENV is production", () => {
+    const problemsOf = (stage: string, env: object) =>
+      configWith({ '.env': `PROJECT_STAGE=${stage}` }, { env: { NODE_ENV: 'production', ...env } }).problems
+    for (const stage of ['Development', 'UnitTest']) {
+      expect(problemsOf(stage, {})).toEqual([expect.stringMatching(/^CONFIG_STAGE_CONFLICT: .*\.env:1.*NODE_ENV/)])
+    }
+    expect(problemsOf('Staging', {})).toEqual([])
+    expect(problemsOf('Development', { PROJECT_STAGE: 'Development' })).toEqual([])
+    expect(problemsOf('Development', { NODE_ENV: undefined })).toEqual([])
   })
 
   test('an unknown name is an error that lists the known ones', () => {

@@ -12,10 +12,12 @@ export interface StageChoice {
   readonly name: string
   /** Where it was set, in words. */
   readonly source: string
+  /** A warning, when a file has chosen a stage for developers in what looks like production. */
+  readonly conflict?: string
 }
 
 /** A key's value, and where it is set. */
-export type StageSetting = { value: string; place: string } | undefined
+export type StageSetting = { value: string; place: string; inFile: boolean } | undefined
 
 const fold = (name: string): string => name.replace(/[\s_-]/g, '').toLowerCase()
 
@@ -55,11 +57,15 @@ export function withStageKey(layer: Layer): Layer {
 
 export function chooseStage(stages: readonly string[], read: (key: string) => StageSetting): StageChoice {
   const stage = read(STAGE_KEY)
+  const nodeEnv = read('NODE_ENV')
   if (stage) {
     const source = `${STAGE_KEY} in ${stage.place}`
-    return { name: requireStage(stages, stage.value, source), source }
+    const name = requireStage(stages, stage.value, source)
+    const isDeployed = nodeEnv !== undefined && !nodeEnv.inFile && fold(nodeEnv.value) === 'production'
+    if (!isDeployed || !stage.inFile || (name !== 'Development' && name !== 'UnitTest')) return { name, source }
+    const conflict = `The stage is ${name}, from ${source}, although NODE_ENV is production, so the inspector and that stage's beans are on. Keep that file out of the deployment, or set ${STAGE_KEY} in the environment.`
+    return { name, source, conflict }
   }
-  const nodeEnv = read('NODE_ENV')
   if (!nodeEnv) return { name: 'Production', source: 'default' }
   const mode = fold(nodeEnv.value)
   const name = mode === 'development' ? 'Development' : mode === 'test' ? 'UnitTest' : 'Production'

@@ -2,6 +2,7 @@ import { Configuration } from '@mikro-orm/core'
 import type { AbstractSqlDriver, Knex } from '@mikro-orm/knex'
 import { messageOf, ScopelensError } from '../context/errors.ts'
 import { isSqlite } from './dialect.ts'
+import { checkOrmVersion } from './orm-version.ts'
 import { type Branch, openTransaction } from './transactions/transaction.ts'
 
 /** What this module needs of a `MikroORM` instance, whichever SQL driver it has. */
@@ -17,6 +18,7 @@ function spareOwnTables(generator: { skipTables?: (string | RegExp)[] }): void {
   if (!skipTables.includes(OWN_NAMES)) generator.skipTables = [...skipTables, OWN_NAMES]
 }
 
+checkOrmVersion()
 // On import, because an app updates its schema before it hands us the ORM.
 spareOwnTables(Configuration.DEFAULTS.schemaGenerator)
 

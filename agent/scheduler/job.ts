@@ -40,6 +40,8 @@ export interface Job {
 
 /** A timer does not notice that the clock was set or that the machine slept, so the clock is read this often. */
 const LONGEST_WAIT = 30_000
+/** Clocks may differ by this much. A tick that is further ahead comes from a wrong one, and must not hold up the job. */
+const MAX_SKEW = 3_600_000
 
 export class ScheduledJob implements Job {
   readonly name: string
@@ -135,13 +137,23 @@ export class ScheduledJob implements Job {
   async takeTick(): Promise<void> {
     const tick = this.#next
     const now = this.#runtime.now()
-    if (tick === undefined || tick > now) return this.#wait()
+    if (tick === undefined) return
+    if (tick > now) {
+      const wasSetBack = (this.#timetable?.after(now) ?? tick) + MAX_SKEW < tick
+      return wasSetBack ? this.#plan() : this.#wait()
+    }
     this.#plan()
     try {
+      let taken = 0
       const mine = await this.#record.update((shared) => {
         this.#paused = shared.paused === true
-        return this.#paused || (shared.tick ?? 0) >= tick ? undefined : { tick }
+        taken = shared.tick ?? 0
+        return this.#paused || (taken >= tick && taken <= this.#runtime.now() + MAX_SKEW) ? undefined : { tick }
       })
+      if (mine && taken > tick) {
+        const message = `Job "${this.name}" was last run for ${new Date(taken).toISOString()}, which is still to come here, so that run is disregarded. Set the clocks of all processes right.`
+        this.#runtime.report('JOB_CLOCK_SKEW', message)
+      }
       if (mine && this.#started) await this.runner.run(new Date(tick))
     } catch (error) {
       reportFailure(this.#runtime, this.name, error)

@@ -37,6 +37,19 @@ function sharedStoreRules(connector: () => () => unknown) {
     expect(times).toEqual([0, 1, 2, 3, 4, 5].map((minute) => minute * 60_000))
   })
 
+  it('goes on after a run by a clock that was a year ahead, and says so', async () => {
+    const YEAR = 365 * 864e5
+    const times: number[] = []
+    const { jobs, tick, agents } = await fleet(connector(), ({ time }) => times.push(time.getTime() - START))
+    await tick([jobs[0]], YEAR)
+    await tick([jobs[0]])
+    await tick([jobs[0]], -YEAR)
+    await tick([jobs[1]], 0)
+    await tick([jobs[0]])
+    expect(times).toEqual([0, YEAR, 0, 60_000])
+    expect(agents.flatMap(({ problems }) => problems.map(({ code }) => code))).toEqual(['JOB_CLOCK_SKEW'])
+  })
+
   it('lets no run overlap another, and passes on an interrupt', async () => {
     const started = latch()
     let runs = 0

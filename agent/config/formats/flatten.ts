@@ -47,7 +47,10 @@ export function flatten<Node>(root: Node, file: string, shapeOf: (node: Node) =>
     }
   }
   const top = open(root, '', undefined)
-  if (!('members' in top)) throw syntaxError(file, undefined, 'the top level holds no keys', 'Make it a map of keys')
+  if (!('members' in top)) {
+    const error = syntaxError(file, undefined, 'the top level holds no keys', 'Make it a map of keys')
+    throw 'items' in top ? Object.assign(error, { reason: 'list' }) : error
+  }
   visit(top, '', undefined, 0)
   return entries
 }

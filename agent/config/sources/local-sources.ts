@@ -1,10 +1,10 @@
 import { readdirSync, type Stats, statSync } from 'node:fs'
 import { basename, isAbsolute, join, relative, resolve } from 'node:path'
 import { fileURLToPath } from 'node:url'
-import { messageOf } from '../../context/errors.ts'
+import { messageOf, ScopelensError } from '../../context/errors.ts'
 import type { Engine } from '../engine.ts'
 import { unreadable } from '../formats/text.ts'
-import type { Layer } from '../layer.ts'
+import { type Layer, ORDINAL } from '../layer.ts'
 import type { ConfigOptions } from '../options.ts'
 import { findStage } from '../stage.ts'
 import { fileLayer, isConfigFile } from './file-layer.ts'
@@ -117,7 +117,8 @@ export class LocalSources {
     const locate = (location: string | URL): string => resolve(this.#cwd, toPath(location))
     const file = (path: string, asDotenv: boolean): Part => {
       const name = this.#nameOf(path)
-      return { name, paths: [path], read: () => fileLayer(path, name, asDotenv, report) }
+      const read = (): Layer => fileLayer(path, name, asDotenv, report)
+      return { name, paths: [path], read: files || asDotenv ? read : () => this.#readUnasked(name, read) }
     }
     const named = (files ?? ['config']).map(locate).flatMap((path) => {
       if (files && !stat(path)?.isDirectory()) return [path]
@@ -134,6 +135,24 @@ export class LocalSources {
       parts.push({ name, paths, read: () => secretsLayer(paths, name, report) })
     }
     return parts
+  }
+
+  /** Nobody asked for the files in the default folder, and an app may keep other things there. */
+  #readUnasked(name: string, read: () => Layer): Layer {
+    try {
+      return read()
+    } catch (error) {
+      const wasConfig = this.#engine.layersIn(this).some((layer) => layer.name === name && layer.entries.size > 0)
+      if (wasConfig || !(error instanceof ScopelensError)) throw error
+      const wayOut = 'choose the files with createConfig({ files }), and give that to createAgent({ config }).'
+      if (error.reason !== 'list') {
+        error.message += ` If it is not meant for Scopelens, ${wayOut}`
+        throw error
+      }
+      const message = `${name} holds a list, not keys, so it is skipped. Make it a map of keys, or ${wayOut}`
+      this.#engine.problems.report('CONFIG_FILE_SKIPPED', message)
+      return { name, file: name, ordinal: ORDINAL.file, entries: new Map() }
+    }
   }
 
   #warnOfStageName(path: string): void {
