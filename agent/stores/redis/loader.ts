@@ -129,7 +129,7 @@ export class Loader {
 
   #encodeLock({ key, owner, lease, maxWaiters }: LockRequest, wait: number, queuedAt: string | undefined): string {
     const place = text(key) + text(owner) + text(queuedAt)
-    return `${place}${span(lease)}${span(wait)}${number(maxWaiters)}${this.#ids.process}\n`
+    return `${place}${span(lease)}${span(wait)}${number(maxWaiters)}${this.#ids.process}\0`
   }
 }
 

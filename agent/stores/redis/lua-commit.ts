@@ -1,17 +1,16 @@
 import { MAX_TOKENS } from '../store.ts'
 import { LOCKS } from './lua-locks.ts'
-import { PRELUDE } from './lua-prelude.ts'
+import { PRELUDE, taken } from './lua-prelude.ts'
 import { BODY, QUICK_COMMIT } from './lua-quick-commit.ts'
 import { SESSION } from './lua-session.ts'
 
 /** Applies the commit in memory, and returns before `flush` if a check fails. A receipt answers a repeated commit. */
 export const COMMIT = String.raw`${PRELUDE}
-local quotedId, commitId, keep, now, owner = take(), take(), take(), take(), take()
+${taken('quotedId', 'commitId', 'keep', 'now', 'owner', 'space', 'user', 'addToken', 'dropToken', 'createsSession')}
 local receipt = base .. 'c:' .. commitId
 local earlier = call('GET', receipt)
 if earlier then return stamp .. earlier end
 
-local space, user, addToken, dropToken, createsSession = take(), take(), take(), take(), take() == '1'
 local held, freed, keys, endingCount = takeList(), takeList(), takeList(), tonumber(take())
 ${BODY}${QUICK_COMMIT}${SESSION}${LOCKS}
 local writeCount = #keys
@@ -26,7 +25,7 @@ for _ = 1, endingCount do
 end
 
 local changes = writeCount > 0 or user ~= 'null' or addToken ~= 'null'
-if changes and not session and not createsSession then return gone(ROOT) end
+if changes and not session and createsSession ~= '1' then return gone(ROOT) end
 local lines = {}
 for _, name in ipairs(held) do
   local holder, _, _, line = getLock(name)

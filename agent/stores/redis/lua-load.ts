@@ -1,14 +1,17 @@
 import { LINE, LOCKS } from './lua-locks.ts'
-import { PRELUDE } from './lua-prelude.ts'
+import { PRELUDE, taken } from './lua-prelude.ts'
 import { QUICK_LOAD } from './lua-quick-load.ts'
 import { SESSION } from './lua-session.ts'
 
 /** Answers `[status, removed, ...]`. The session's keys follow a NUL, unless the caller knows them already. */
 export const LOAD = String.raw`${PRELUDE}
-local quotedId, callId, keep, now, peek = take(), take(), take(), take(), take() == '1'
-local token, window, conversation, knownShape, lockKey = take(), take(), take(), take(), take()
+${taken('quotedId', 'callId', 'keep', 'now', 'peek', 'token', 'window', 'conversation', 'knownShape', 'lockKey')}
+peek = peek == '1'
 local owner, queuedAt, lease
-if lockKey ~= 'null' then owner, queuedAt, lease = take(), take(), tonumber(take()) end
+if lockKey ~= 'null' then
+  owner, queuedAt, lease, position = split('sss', input, position)
+  lease = tonumber(lease)
+end
 local receipt, moment = base .. 'c:' .. callId, tonumber(now)
 ${QUICK_LOAD}${SESSION}${LOCKS}${LINE}
 local wanted = { ROOT }

@@ -1,3 +1,4 @@
+import { taken } from './lua-prelude.ts'
 import { FORMAT } from './lua-session.ts'
 
 /** A body is the record's meta, then a line `,name,version,data` for each entry. */
@@ -9,7 +10,7 @@ end
 
 -- Applies the next entry of the input. On a conflict it also gives the name, and the version and data that are there.
 local function withEntry(body, version)
-  local name, expected, data = take(), take(), take()
+  ${taken('name', 'expected', 'data')}
   local start = '\n,' .. name .. ','
   local from, stop = find(body, start, 1, true)
   local after = from and find(body, '\n', stop, true) or #body + 1
@@ -30,21 +31,27 @@ repeat
   if endingCount > 0 or user ~= 'null' or addToken ~= 'null' or #keys > 50 or #freed > 50 then break end
   local name = sub(quotedId, 2, -2)
   local hash, lockHash = base .. 's:' .. name, base .. 'l:' .. name
-  local version, header = match(call('HGET', hash, '#') or '', '^${FORMAT}\t(%d+)(.*)')
+  local first = keys[1] or freed[1] or ROOT
+  local header, rootHead, firstHead, firstBody =
+    unpack(call('HMGET', hash, '#', 'r"session"', 'r' .. first, keys[1] and 'd' .. first or '-'))
+  local version, afterVersion = match(header or '', '^${FORMAT}\t(%d+)()')
   if not version then break end
 
   local usual, ownerPrefix = true, owner .. '\t'
-  local function isOwn(name)
-    local lock = call('HGET', lockHash, name)
-    return lock and sub(lock, 1, #ownerPrefix) == ownerPrefix and not find(lock, '\n', 1, true)
+  for i = 1, #freed + #held do
+    local name = freed[i] or held[i - #freed]
+    if i <= #freed or name ~= freed[i - #freed] then
+      local lock = call('HGET', lockHash, name)
+      usual = usual and lock and sub(lock, 1, #ownerPrefix) == ownerPrefix and not find(lock, '\n', 1, true)
+    end
   end
-  for i = 1, #freed do usual = usual and isOwn(freed[i]) end
-  for i = 1, #held do usual = usual and (held[i] == freed[i] or isOwn(held[i])) end
 
-  local values, seen, moment = {}, {}, tonumber(now)
+  -- The nils make room: a table that grows is copied each time.
+  local values, seen, moment = { nil, nil, nil, nil, nil, nil, nil, nil }, { [ROOT] = false, [first] = false }, tonumber(now)
   local function mark(key, head)
     while key ~= 'null' and not seen[key] do
-      seen[key], head = true, head or call('HGET', hash, 'r' .. key)
+      head = head or (key == ROOT and rootHead) or (key == first and firstHead) or call('HGET', hash, 'r' .. key)
+      seen[key] = true
       if not head then return end
       local last, rest, parent = match(head, '^([^,]+)(),[^,]+,([^\t]+)')
       if last == now then return end
@@ -56,11 +63,12 @@ repeat
   local epochs, start = '', position
   if keys[1] then
     version = format('%d', version + 1)
-    values[1], values[2] = '#', '${FORMAT}\t' .. version .. header
+    values[1], values[2] = '#', '${FORMAT}\t' .. version .. sub(header, afterVersion)
   end
   for i = 1, #keys do
-    local key, epoch, meta, timeout = keys[i], take(), take(), take()
-    local head, body = unpack(call('HMGET', hash, 'r' .. key, 'd' .. key))
+    ${taken('epoch', 'meta', 'timeout')}
+    local key, head, body = keys[i], firstHead, firstBody
+    if i > 1 then head, body = unpack(call('HMGET', hash, 'r' .. key, 'd' .. key)) end
     usual = usual and head and timeout == 'null' and find(head, '\t,' .. epoch .. '\t\t', 1, true)
     if not usual then break end
     local before, conflict = body, nil

@@ -21,7 +21,8 @@ repeat
   if owner and lockKey ~= ROOT and lockKey ~= conversation and not (lockKey == window and windowHead) then break end
 
   -- Lua hashes every string that it makes, so bodies are joined only once.
-  local parts, marks, count = {}, {}, 1
+  -- The nils make room: a table that grows is copied each time.
+  local parts, marks, count = { nil, nil, nil, nil, nil, nil, nil }, { nil, nil, nil, nil }, 1
   local function add(key, head, body, parent, field)
     local last, rest, timeout, above = match(head, '^([^,]+)(),([^,]+),([^\t]+)')
     last = tonumber(last)
@@ -47,12 +48,12 @@ repeat
 
   if owner then
     local lockHash, life = base .. 'l:' .. name, lease + ${ABANDONED_LOCK_MS}
-    if call('HSETNX', lockHash, lockKey, owner .. '\t' .. format('%d', clock + lease) .. '\t\t') == 0 then break end
+    if call('HSETNX', lockHash, lockKey, format('%s\t%d\t\t', owner, clock + lease)) == 0 then break end
     if call('PTTL', lockHash) < life then call('PEXPIRE', lockHash, format('%d', life)) end
   end
   if marks[1] then call('HSET', hash, unpack(marks)) end
   parts[1] = stamp .. '["loaded",[],' .. lockKey .. ',' .. user .. ',null,' .. shape .. ',['
   parts[count + 1], parts[count + 2] = ']]]\0', shape == knownShape and '' or keys or call('HGET', hash, 'keys')
-  return concat(parts)
+  return concat(parts, '', 1, count + 2)
 until true
 `

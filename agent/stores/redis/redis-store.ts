@@ -75,8 +75,9 @@ export class RedisStore implements Store {
   }
 
   async unlock({ session, owner, locks }: LockHold, now: number): Promise<void> {
-    const nothing = { held: [], endings: [], writes: [], space: '', limits: {} }
-    await this.commit({ id: this.#ids.next(), session, now, owner, release: locks, ...nothing })
+    const id = this.#ids.next()
+    const commit = { id, session, now, owner, release: locks, held: [], endings: [], writes: [], space: '', limits: {} }
+    await this.#runner.run(scripts.commit, shardOf(session), encodeCommit(commit, this.#runner.receiptLife))
   }
 
   sweep(now: number, limit: number): Promise<Removal[]> {

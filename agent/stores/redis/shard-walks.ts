@@ -54,7 +54,7 @@ export async function listShards(runner: ScriptRunner, query: ListQuery): Promis
   for (let next = Number(start), width = 1; next < SHARDS; next += width, width *= 8) {
     const shards = Array.from({ length: Math.min(width, SHARDS - next) }, (_, offset) => next + offset)
     const replies = await Promise.all(
-      shards.map((shard) => runner.run(list, shard, `${index}\n${text(width === 1 ? after : null)}${span(room)}`)),
+      shards.map((shard) => runner.run(list, shard, `${index}\0${text(width === 1 ? after : null)}${span(room)}`)),
     )
     for (const [offset, reply] of replies.entries()) {
       for (const row of JSON.parse(reply) as WireSummary[]) {

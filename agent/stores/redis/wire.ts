@@ -4,6 +4,9 @@ import { type Commit, type CommitResult, type Removal, ROOT, type StoredEntry, t
 const FOREVER = 1e300
 const LONGEST_SPAN = 1e12
 
+/** Ids and keys, which need no escaping. */
+const PLAIN = /^[\w:-]*$/
+
 /** After these, a name, a version and data for each entry. */
 export type WireRecord = [
   key: string,
@@ -26,28 +29,29 @@ type WireCommitResult =
   | { status: 'committed'; version: number; epochs: string[]; removed: WireRemoval[] }
   | { status: 'conflict'; conflicts: [key: string, name: string, version?: number, data?: string][] }
 
-/** One line of a script's input. */
+/** One value of a script's input. */
 export function text(value: string | true | null | undefined): string {
-  return value === undefined ? 'null\n' : `${JSON.stringify(value)}\n`
+  if (value === undefined) return 'null\0'
+  return typeof value === 'string' && PLAIN.test(value) ? `"${value}"\0` : `${JSON.stringify(value)}\0`
 }
 
 export function number(value: number | null | undefined): string {
-  return typeof value === 'number' && !Number.isNaN(value) ? `${Math.min(value, FOREVER)}\n` : 'null\n'
+  return typeof value === 'number' && !Number.isNaN(value) ? `${Math.min(value, FOREVER)}\0` : 'null\0'
 }
 
 /** Whole milliseconds that can be added to the server's clock. */
 export function span(value: number): string {
-  return `${Math.ceil(Math.min(value, LONGEST_SPAN))}\n`
+  return `${Math.ceil(Math.min(value, LONGEST_SPAN))}\0`
 }
 
 export function flag(value: boolean | undefined): string {
-  return value ? '1\n' : '0\n'
+  return value ? '1\0' : '0\0'
 }
 
 export function list(values: readonly string[]): string {
-  let lines = `${values.length}\n`
-  for (const value of values) lines += text(value)
-  return lines
+  let input = `${values.length}\0`
+  for (const value of values) input += text(value)
+  return input
 }
 
 export function encodeCommit(commit: Commit, receiptLife: number): string {
@@ -71,7 +75,14 @@ export function encodeCommit(commit: Commit, receiptLife: number): string {
 
 export function decodeCommitResult(reply: string): CommitResult {
   const result: WireCommitResult = JSON.parse(reply)
-  if (result.status === 'committed') return { ...result, removed: result.removed.map(decodeRemoval) }
+  if (result.status === 'committed') {
+    return {
+      status: 'committed',
+      version: result.version,
+      epochs: result.epochs,
+      removed: result.removed.map(decodeRemoval),
+    }
+  }
   if (result.status !== 'conflict') return result
   const conflicts = result.conflicts.map(([key, name, version, data]) => ({
     key,
