@@ -12,7 +12,7 @@ import { setImmediate } from 'node:timers'
 const PATIENCE = 4
 
 /** Enough to keep the caches warm, and few enough that Redis works on one batch while Node runs the next. */
-const MAX_BATCH = 24
+const MAX_BATCH = 20
 
 /** Work that keeps the async context it was queued in, as tracers and loggers need. */
 class Job extends AsyncResource {
@@ -72,12 +72,14 @@ function sendOverdue(): boolean {
 
 function runBatch(): void {
   const batch = starts.splice(0, MAX_BATCH)
-  if (starts.length > 0) setImmediate(runBatch)
+  const more = starts.length > 0
   if (batch.length > 1) sendBy = performance.now() + PATIENCE
   for (const job of batch) {
     sendOverdue()
     job.run()
   }
+  // Only now, so that a Redis client sends this batch's commands first.
+  if (more) setImmediate(runBatch)
   // A tick that a microtask asks for comes after all microtasks, so async handlers that wait for nothing are included.
   if (batch.length > 1) Promise.resolve().then(() => nextTick(endBatch))
 }
