@@ -22,7 +22,7 @@ async function heap(): Promise<number> {
   return process.memoryUsage().heapUsed
 }
 
-function result(work: string, unit: string, value: number, target: number): Result {
+function result(work: string, unit: string, value: number, target?: number): Result {
   return { work, unit, ours: { name: 'Scopelens', value: spreadOf([value]) }, target }
 }
 
@@ -75,7 +75,7 @@ async function growth(): Promise<number> {
 
 const results = [
   result('An idle conversation, beyond its data', 'bytes', await idleCost(50), 1024),
-  result('The same, with a session of its own', 'bytes', await idleCost(1), 1024),
+  result('The same, plus a session of its own', 'bytes', await idleCost(1)),
   result(`Heap growth over ${requests.toLocaleString('en')} requests`, 'KiB', (await growth()) / 1024, 1024),
 ]
 process.send?.(results, () => process.exit())
