@@ -1,3 +1,4 @@
+import { setTimeout } from 'node:timers/promises'
 import { conversation, createAgent, scoped } from 'scopelens'
 import { createConfig } from 'scopelens/config'
 import { middleware } from 'scopelens/express'
@@ -31,6 +32,28 @@ test('a request names the user whom identify adopted, before there is any sessio
   const { browser, panel } = await inspectedApp({ agent: { security: { identify: () => ({ id: 2 }) } } })
   const { summary } = await panel.detailOf(await browser().run(() => 'nothing stored'))
   expect([summary.session, summary.user]).toEqual([undefined, '2'])
+})
+
+test('a request that only reads a new bean has created it, which a history file leaves unsaid', async () => {
+  const basket = scoped('basket', () => ({ teas: 0 }), { scope: 'session' })
+  const { browser, panel } = await inspectedApp()
+  const user = browser()
+  await user.run(() => void conversation.begin())
+  expect((await panel.detailOf(await user.run(() => basket.teas))).summary).toMatchObject({ changed: 1, created: 1 })
+  expect((await panel.detailOf(await user.run(() => basket.teas++))).summary).toMatchObject({ changed: 1, created: 0 })
+  expect(JSON.stringify(await panel.query('export'))).not.toContain('"created"')
+})
+
+test('a session begins before the conversation that started it, however long the request then takes', async () => {
+  const { browser, panel } = await inspectedApp()
+  const answer = await browser().run(async () => {
+    conversation.begin()
+    await setTimeout(5)
+  })
+  const { entries } = await panel.detailOf(answer)
+  expect(entries.map(({ key }) => key)).toEqual(['session', `c:${answer.cid}`])
+  expect(entries[0].time).toBeLessThanOrEqual(entries[1].time)
+  expect(entries[0].seq).toBeLessThan(entries[1].seq)
 })
 
 test.each([

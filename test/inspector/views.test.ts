@@ -124,8 +124,8 @@ describe('changes', () => {
     expect(batches).toEqual(batches.map((_, index) => index + 1))
     expect(panel.messages.findLast(({ type }) => type === 'changes').sessions).toEqual([session])
     expect(panel.entries().filter(({ kind }) => kind === 'lifecycle')).toMatchObject([
-      { event: 'begun', key: `c:${cid}`, session },
       { event: 'begun', key: 'session', session },
+      { event: 'begun', key: `c:${cid}`, session },
       { event: 'ended', key: `c:${cid}`, session, reason: 'ended', actor: 'app' },
     ])
   })

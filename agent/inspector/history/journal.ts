@@ -72,6 +72,20 @@ export class Journal {
     this.keep({ entry, bytes: weigh(entry) })
   }
 
+  /** A session starts at the commit, but reads as having begun just before the entries that waited for it. */
+  addSessionStart(entry: Entry, context?: RequestContext): void {
+    const trace = this.traces.get(context)
+    const first = trace?.deferred?.[0]
+    if (trace === undefined || first === undefined || entry.session !== trace.session) {
+      this.add(entry, context)
+      return
+    }
+    entry.time = first.time
+    trace.within.splice(trace.within.indexOf(first), 0, entry)
+    trace.deferred?.unshift(entry)
+    this.release(trace)
+  }
+
   /** Keeps the entries that waited for the request to have a session. */
   release(trace: Trace): void {
     const { deferred } = trace

@@ -128,10 +128,9 @@ function recordLifecycles({ events }: Runtime, journal: Journal, problems: Probl
     const request = context?.quiet ? undefined : requestId
     const label = name === undefined ? undefined : redactLine(name, 200)
     journal.traces.get(context)?.addKey(key)
-    journal.add(
-      { kind: 'lifecycle', seq: 0, time, session, request, event, key, parent, label, window, reason, actor },
-      context,
-    )
+    const entry = { seq: 0, time, session, request, event, key, parent, label, window, reason, actor }
+    if (event === 'begun' && key === ROOT) journal.addSessionStart({ kind: 'lifecycle', ...entry }, context)
+    else journal.add({ kind: 'lifecycle', ...entry }, context)
     journal.touch(session)
     journal.changed('sessions')
     if (reason === 'evicted' && key !== ROOT) problems.evicted(key, context)

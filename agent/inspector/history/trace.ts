@@ -47,6 +47,7 @@ export class Trace {
   readonly #states: string[] = []
   #details: Details | undefined
   #changed = 0
+  #created = 0
   #changedBytes = 0
 
   constructor(context: RequestContext, time: number) {
@@ -78,6 +79,7 @@ export class Trace {
     this.addKey(key)
     if (isInternal(name)) return
     this.#changed += 1
+    if (before === undefined) this.#created += 1
     const changes = this.#list('changes')
     if (changes.length >= MAX_ITEMS) return
     const bytes = (before?.length ?? 0) + (after?.length ?? 0)
@@ -148,6 +150,7 @@ export class Trace {
       window: context.windowId,
       user: this.session === undefined ? knownUserOf(context) : undefined,
       changed: this.#changed,
+      created: this.#created,
       denied: this.denied,
       error: error === undefined ? undefined : (known?.code ?? 'Error'),
     }

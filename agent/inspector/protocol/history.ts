@@ -33,6 +33,8 @@ const request = object({
   /** How many beans it changed, and how many checks were denied or failed. */
   changed: count,
   denied: count,
+  /** How many of the changed beans were new. A history file does not say. */
+  created: optional(count),
   /** The code of the error that refused or failed it. */
   error: optional(text),
   /** Set when another process served it. */

@@ -1,3 +1,4 @@
+import type { Recorded } from '../history/history.ts'
 import type { Inspection } from '../inspection.ts'
 import { type HistoryFile, PROTOCOL, type SessionTree } from '../protocol.ts'
 import { WHOLE } from '../values/nodes.ts'
@@ -11,13 +12,21 @@ const MAX_SESSIONS = 20
 /** Of recorded values, which grow several times over as nodes. */
 const MAX_DETAIL_BYTES = 2 * 1024 * 1024
 
+/** Leaves out what only a live panel is sent. */
+function asFiled(recorded: Recorded): Recorded {
+  const { entry } = recorded
+  return entry.kind === 'request' ? { ...recorded, entry: { ...entry, created: undefined } } : recorded
+}
+
 /** The newest history, with the sessions that it mentions last; or all that concerns one session. */
 export async function historyFile(inspection: Inspection, session: string | undefined): Promise<HistoryFile> {
   const { runtime, journal, info } = inspection
-  const history = journal.history.latest(
-    ENTRIES_OF_A_KIND,
-    (entry) => session === undefined || entry.session === session || (entry.kind === 'problem' && !entry.session),
-  )
+  const history = journal.history
+    .latest(
+      ENTRIES_OF_A_KIND,
+      (entry) => session === undefined || entry.session === session || (entry.kind === 'problem' && !entry.session),
+    )
+    .map(asFiled)
   const newest = history.toReversed()
   const ids = new Set([session, ...newest.map(({ entry }) => entry.session)].filter((id) => id !== undefined))
   const sessions: SessionTree[] = []

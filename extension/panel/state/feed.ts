@@ -133,8 +133,9 @@ export class Feed<Kind extends Entry['kind']> {
     const cleared = clearedAt.peek()
     const sinceClear = [...this.#entries.values()].filter((entry) => entry.time >= cleared)
     if (sinceClear.length < this.#entries.size) this.hasOlder.value = false
+    // A request is numbered when it ends, but it began before what happened in its first millisecond.
     this.rows.value = sinceClear
       .filter((entry) => !trail.probes.has(entry.request ?? '') && !('url' in entry && entry.url === devToolsOwn))
-      .sort((a, b) => b.time - a.time || b.seq - a.seq)
+      .sort((a, b) => b.time - a.time || Number(a.kind === 'request') - Number(b.kind === 'request') || b.seq - a.seq)
   }
 }

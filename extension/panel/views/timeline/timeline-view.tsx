@@ -37,12 +37,20 @@ function eventCell(entry: Entry): VNode {
   )
 }
 
-function effects({ changed, denied, lockWait, waiting }: EntryOf<'request'>): VNode {
+function effects({ changed, created, denied, lockWait, waiting }: EntryOf<'request'>): VNode {
+  const others = changed - (created ?? 0)
   return (
     <span class="badges">
       {denied > 0 && <Badge tone="bad">{denied} denied</Badge>}
       {(waiting || lockWait >= 10) && <Badge tone="warn">{waiting ? 'waiting' : 'waited'}</Badge>}
-      {changed > 0 && <Badge tone="accent">{changed} changed</Badge>}
+      {others > 0 && (
+        <Badge tone="accent">
+          {others} {created === undefined ? 'stored' : 'changed'}
+        </Badge>
+      )}
+      {others < changed && (
+        <Badge title="Beans that it was the first to use, even if only to read">{created} created</Badge>
+      )}
     </span>
   )
 }
@@ -58,7 +66,7 @@ const columns: Column<Entry>[] = [
       <code class="muted">{shortId(keys.findLast((key) => key.startsWith('c:'))?.slice(2) ?? '')}</code>
     )),
   },
-  { title: 'Effects', width: '142px', from: 540, cell: ofRequest(effects) },
+  { title: 'Effects', width: '156px', from: 540, cell: ofRequest(effects) },
   {
     title: 'Status',
     width: '48px',
