@@ -8,6 +8,7 @@ import { type Column, Grid } from '../../ui/grid.tsx'
 import { Split } from '../../ui/split.tsx'
 import { StageBadge } from '../stage-badge.tsx'
 import { KeyDetails, placeOf } from './key-details.tsx'
+import { Unset } from './unset.tsx'
 
 const keyOf = ({ key, by }: ConfigKey): string => (by === undefined ? key : `${key}\n${by}`)
 
@@ -35,11 +36,11 @@ const columns: Column<ConfigKey>[] = [
   {
     title: 'Value',
     width: '1fr',
-    cell: ({ value, error }) =>
+    cell: ({ key, value, error }) =>
       error ? (
         <span class="bad">{error}</span>
       ) : value === undefined ? (
-        <span class="muted">unset</span>
+        <Unset name={key} />
       ) : (
         <code class="value" data-type="number">
           {value}

@@ -4,6 +4,7 @@ import { useInspection } from '../../state/inspection.ts'
 import { Detail, Facts, Section } from '../../ui/blocks.tsx'
 import { Badge, Field, Form } from '../../ui/controls.tsx'
 import { shortPath } from '../../ui/format.ts'
+import { hasBuiltInDefault, Unset } from './unset.tsx'
 
 type Origin = NonNullable<ConfigKey['source']>
 
@@ -56,7 +57,7 @@ export function KeyDetails({ entry, onClose }: { entry: ConfigKey; onClose(): vo
           of={{
             Value: (
               <>
-                {value === undefined ? <span class="muted">unset</span> : <code>{value}</code>}{' '}
+                {value === undefined ? <Unset name={key} /> : <code>{value}</code>}{' '}
                 {entry.secret && <Badge icon="lock">redacted</Badge>}
               </>
             ),
@@ -73,7 +74,9 @@ export function KeyDetails({ entry, onClose }: { entry: ConfigKey; onClose(): vo
             <li>
               {entry.isDefault
                 ? 'No source sets it, so the default in the code is in use.'
-                : 'No source sets it, and it has no default.'}
+                : hasBuiltInDefault(key)
+                  ? "No source sets it, so Scopelens's built-in default applies."
+                  : 'No source sets it, and it has no default.'}
             </li>
           )}
           {shadowed.map((origin) => (

@@ -8,6 +8,7 @@ import { Badge, Link } from '../../ui/controls.tsx'
 import { formatDuration, formatTime } from '../../ui/format.ts'
 import { changeVerb, Differences } from '../../values/differences.tsx'
 import { ValueTree } from '../../values/value-tree.tsx'
+import { Unset } from '../config/unset.tsx'
 import { DataTable } from '../data-table.tsx'
 import { SessionLink } from '../links.tsx'
 import { DecisionTree } from '../permissions/decision-tree.tsx'
@@ -105,7 +106,7 @@ function Sections({ detail }: { detail: RequestDetail }): VNode {
             {config.map(({ key, value }) => (
               <li key={key} class="clip">
                 <Link onClick={() => goTo(inspection, 'Config', { key, 'key-search': '', keys: 'all' })}>{key}</Link> ={' '}
-                {value ?? <span class="muted">unset</span>}
+                {value ?? <Unset name={key} />}
               </li>
             ))}
           </ul>
