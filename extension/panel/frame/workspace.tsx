@@ -8,6 +8,7 @@ import { useInspection } from '../state/inspection.ts'
 import { currentView, goTo } from '../state/navigation.ts'
 import { useFeed } from '../state/use-feed.ts'
 import { type Answer, onTopic, useQuery } from '../state/use-query.ts'
+import { useSessionlessUser } from '../state/use-sessionless-user.ts'
 import { Empty } from '../ui/blocks.tsx'
 import { Badge } from '../ui/controls.tsx'
 import { userLabel } from '../ui/format.ts'
@@ -25,10 +26,9 @@ import { exportHistory } from './history-file.ts'
 import { Tabs } from './tabs.tsx'
 import { TopBar } from './top-bar.tsx'
 
-function Who({ tree }: { tree: Answer<SessionTree> }): VNode {
+function Who({ tree, sessionless }: { tree: Answer<SessionTree>; sessionless: string | undefined }): VNode {
   const inspection = useInspection()
   const identity = tree.value?.identity
-  const passing = inspection.reach.value === 'tab' ? inspection.trail.user.value : undefined
   const isKnown = tree.value !== undefined || inspection.session.value === undefined
   return (
     <button type="button" class="quiet who" title="Show the identity" onClick={() => goTo(inspection, 'Identity', {})}>
@@ -36,8 +36,8 @@ function Who({ tree }: { tree: Answer<SessionTree> }): VNode {
       <span class="clip">
         {identity
           ? displayName(identity)
-          : passing
-            ? userLabel(passing)
+          : sessionless
+            ? userLabel(sessionless)
             : isKnown
               ? 'Not logged in'
               : 'Identity unknown'}
@@ -86,7 +86,12 @@ export function Workspace({ agents, info }: { agents: Agents; info: AgentInfo })
   // With no tab to follow, the latest session is the likeliest to be the reader's own.
   const latest = useQuery('sessions', session || inspection.hasTab ? undefined : { limit: 1 }, onTopic('sessions'))
     .value?.sessions[0]
+  const sessionless = useSessionlessUser()
+  const identity = tree.value?.identity
 
+  useLayoutEffect(() => {
+    if (identity) inspection.noteUser(identity.userId, displayName(identity))
+  }, [identity])
   useLayoutEffect(() => {
     if (latest) inspection.picked.value = latest.id
   }, [latest?.id])
@@ -103,7 +108,7 @@ export function Workspace({ agents, info }: { agents: Agents; info: AgentInfo })
     Conversations: <ConversationsView tree={tree} />,
     Timeline: <TimelineView tree={tree.value} />,
     Scopes: <ScopesView />,
-    Identity: <IdentityView tree={tree} />,
+    Identity: <IdentityView tree={tree} sessionless={sessionless} />,
     Permissions: <PermissionsView tree={tree.value} />,
     Config: <ConfigView />,
     Problems: <ProblemsView groups={groups} loadOlder={problems.loadOlder} />,
@@ -122,7 +127,7 @@ export function Workspace({ agents, info }: { agents: Agents; info: AgentInfo })
             {info.readOnly && link && (
               <Badge title="The inspector was started read-only, so it takes no actions">Read-only</Badge>
             )}
-            <Who tree={tree} />
+            <Who tree={tree} sessionless={sessionless} />
           </>
         }
         tools={

@@ -23,6 +23,7 @@ export interface Pending {
 }
 
 const maxUnresolved = 100
+const maxUserNames = 500
 
 /** One agent or file as the views see it: its facts, the reader's place in it, and the way to ask and to act. */
 export class Inspection {
@@ -36,6 +37,8 @@ export class Inspection {
   readonly pending = signal<readonly Pending[]>([])
   /** The agent's time, by the second. A container's clock may differ from the browser's. */
   readonly now = signal(Date.now())
+  /** What to call the users whose sessions have been on show, by id. A store's listing has only their ids. */
+  readonly userNames = signal<ReadonlyMap<string, string>>(new Map())
   readonly #name: string
   readonly #listeners = new Set<(changes: Changes) => void>()
   readonly #wanted: (readonly string[] | 'all')[] = []
@@ -65,6 +68,11 @@ export class Inspection {
   /** A choice or a filter of the reader's, kept for this agent. */
   place(key: string, initial = ''): Signal<string> {
     return remembered(`${this.#name}:${key}`, initial)
+  }
+
+  noteUser(id: string, name: string): void {
+    const known = this.userNames.peek()
+    if (known.get(id) !== name) this.userNames.value = new Map([...known].slice(1 - maxUserNames)).set(id, name)
   }
 
   receive(update: Update): void {

@@ -53,7 +53,12 @@ function groupNodes(identity: Identity, parent: string): TreeNode[] {
   })
 }
 
-function Verification({ until }: { until: number | undefined }): VNode {
+/** Whether `security.identify` took the user from another library's login. */
+const isAdopted = ({ method }: Identity): boolean => method === 'identify'
+
+function Verification({ identity }: { identity: Identity }): VNode {
+  const until = identity.verifiedUntil
+  if (until === undefined && isAdopted(identity)) return <span>No: the login was not made by Scopelens</span>
   if (until === undefined) return <span class="warn">Never in this session: they gave no credentials</span>
   if (until > useInspection().now.value)
     return (
@@ -91,13 +96,13 @@ function Profile({ identity, session }: { identity: Identity; session: string })
         <Section title="Login">
           <Facts
             of={{
-              How: method,
+              How: isAdopted(identity) ? 'Adopted through security.identify' : method,
               When: loggedInAt !== undefined && (
                 <>
                   {formatTime(loggedInAt)}, <Since time={loggedInAt} /> ago
                 </>
               ),
-              Verified: <Verification until={identity.verifiedUntil} />,
+              Verified: <Verification identity={identity} />,
               Session: <SessionLink session={session} />,
             }}
           />
@@ -111,6 +116,12 @@ function Profile({ identity, session }: { identity: Identity; session: string })
               </li>
             ))}
             {roles.length === 0 && <li class="muted">None</li>}
+            {roles.length === 0 && isAdopted(identity) && (
+              <li class="muted">
+                A field of the user gives no role. To give some, return <code>{'{ user, roles }'}</code> from{' '}
+                <code>identify</code>.
+              </li>
+            )}
           </ul>
         </Section>
         <Section title="Groups">
@@ -124,7 +135,25 @@ function Profile({ identity, session }: { identity: Identity; session: string })
   )
 }
 
-export function IdentityView({ tree }: { tree: Answer<SessionTree> }): VNode {
+function SessionlessUser({ id }: { id: string }): VNode {
+  const whose = useInspection().hasTab ? "This tab's requests come" : 'The latest request came'
+  return (
+    <Empty icon="user" title={`${userLabel(id)} is logged in`}>
+      <p>
+        {whose} from this user, whom the app identified by its own login or by a token. They have no Scopelens session.
+        Their fields, groups and roles appear here once they have one.
+      </p>
+    </Empty>
+  )
+}
+
+interface IdentityProps {
+  tree: Answer<SessionTree>
+  /** The id of a user who has no session. */
+  sessionless: string | undefined
+}
+
+export function IdentityView({ tree, sessionless }: IdentityProps): VNode {
   const { info, session } = useInspection()
   const logins = useFeed(['login']).rows?.slice(0, 20) ?? []
   const identity = tree.value?.identity
@@ -136,7 +165,8 @@ export function IdentityView({ tree }: { tree: Answer<SessionTree> }): VNode {
       </div>
       <Scroll label="Identity details" class="identity">
         {tree.value && identity && <Profile identity={identity} session={tree.value.id} />}
-        {!identity && !isLoading && (
+        {sessionless && <SessionlessUser id={sessionless} />}
+        {!identity && !sessionless && !isLoading && (
           <Empty icon="user" title={info.value?.security ? 'Nobody is logged in' : 'Security is not set up'}>
             <p>
               {tree.error ??

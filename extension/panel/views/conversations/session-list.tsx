@@ -6,7 +6,7 @@ import { useInspection } from '../../state/inspection.ts'
 import { onTopic, useAnswer } from '../../state/use-query.ts'
 import { Empty } from '../../ui/blocks.tsx'
 import { Link } from '../../ui/controls.tsx'
-import { shortId } from '../../ui/format.ts'
+import { shortId, userLabel } from '../../ui/format.ts'
 import { type Column, Grid } from '../../ui/grid.tsx'
 import { Since } from '../clock.tsx'
 
@@ -31,8 +31,15 @@ async function extend(source: Source, filter: { search?: string; space?: string 
   return { key: from.key, rows: [...rows.values()], cursor }
 }
 
+function User({ id }: { id: string | undefined }): VNode {
+  const { userNames } = useInspection()
+  if (id === undefined) return <span class="muted">anonymous</span>
+  const name = userNames.value.get(id) ?? userLabel(id)
+  return <span title={name}>{name}</span>
+}
+
 const columns: Column<SessionRow>[] = [
-  { title: 'User', width: '1fr', cell: ({ user }) => user ?? <span class="muted">anonymous</span> },
+  { title: 'User', width: '1fr', cell: ({ user }) => <User id={user} /> },
   { title: 'Session', width: '76px', cell: ({ id }) => <code title={id}>{shortId(id)}</code> },
   { title: 'Windows', width: '62px', from: 460, numeric: true, cell: ({ windows }) => windows },
   { title: 'Conversations', width: '88px', from: 310, numeric: true, cell: ({ conversations }) => conversations },
@@ -86,7 +93,7 @@ export function SessionList(): VNode {
             {first.error ??
               (search
                 ? 'Search by a part of a user id or a session id.'
-                : 'One starts when a request first stores something, logs in or begins a conversation.')}
+                : 'One starts when a request first stores something, calls identity.login() or begins a conversation.')}
           </p>
         </Empty>
       ) : (
