@@ -141,6 +141,10 @@ describe.each([
       await panel.entry((entry) => JSON.stringify(entry).includes(cid))
       const [, script] = /src="([^"]+)"/.exec(await (await fetch(inspector)).text())
       expect(await (await fetch(new URL(script, inspector))).text()).toContain('Pairing token')
+
+      const [{ id: session }] = (await panel.query('sessions')).sessions
+      await panel.command('end', { session, key: `c:${cid}` })
+      expect(await user.get(location)).toMatchObject({ status: 302, location: '/' })
     },
   )
 
