@@ -17,7 +17,7 @@ export function extensionCommand(args: readonly string[], root: string = package
 Firefox
   Folder  ${firefox.folder}
   Zip     ${firefox.zip}
-  Open about:debugging#/runtime/this-firefox, choose "Load Temporary Add-on" and pick the zip.
+  Open about:debugging#/runtime/this-firefox, choose "Load Temporary Add-on" and pick manifest.json in the folder.
 `
   const missing = [chrome, firefox].flatMap(({ folder, zip }) => [folder, zip]).filter((path) => !existsSync(path))
   return {
