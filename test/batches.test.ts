@@ -1,5 +1,6 @@
 import { AsyncLocalStorage } from 'node:async_hooks'
 import { connect } from 'node:net'
+import express from 'express'
 import { scoped, session } from 'scopelens'
 import { describe, expect, onTestFinished, test, vi } from 'vitest'
 import { expressApp } from './support/express-app.ts'
@@ -103,4 +104,41 @@ test('a request that earlier middleware answers before its turn never runs', asy
   expect((await browser().run(handler)).status).toBe(429)
   await until(() => runtime.contexts.size === 0)
   expect(handler).not.toHaveBeenCalled()
+})
+
+test('every request of a burst runs, although its client hangs up right after sending it', async () => {
+  const { server, handle } = await expressApp()
+  let [accepted, ran] = [0, 0]
+  const path = handle(() => ++ran)
+  server.on('connection', () => accepted++)
+  const sockets = Array.from({ length: 300 }, () => connect(server.address().port, '127.0.0.1').resume())
+  await until(() => accepted === 300 && sockets.every((socket) => !socket.connecting))
+  for (const socket of sockets) socket.end(`POST ${path} HTTP/1.1\r\nhost: app\r\ncontent-length: 0\r\n\r\n`)
+  await until(() => ran === 300)
+})
+
+test('a client that pipelines cannot pile up requests that have not started', async () => {
+  let [arrived, ran, most] = [0, 0, 0]
+  const { server, handle } = await expressApp({
+    before: (app) =>
+      app.use((_req: any, _res: any, next: any) => {
+        most = Math.max(most, ++arrived - ran)
+        next()
+      }),
+  })
+  const request = `GET ${handle(() => ++ran)} HTTP/1.1\r\nhost: app\r\n\r\n`
+  connect(server.address().port, '127.0.0.1').resume().write(request.repeat(1000))
+  await until(() => ran === 1000)
+  expect(most).toBeLessThanOrEqual(256)
+})
+
+test('a body that earlier middleware listens to still reaches a later parser', async () => {
+  let raw = ''
+  const { url, handle } = await expressApp({
+    before: (app) => app.use((req: any, _res: any, next: any) => [req.on('data', (data) => (raw += data)), next()]),
+    routes: (app) => app.use(express.json()),
+  })
+  const sent = { method: 'POST', headers: { 'content-type': 'application/json' }, body: '{"n":1}' }
+  expect(await (await fetch(url + handle((req) => req.body), sent)).json()).toEqual({ n: 1 })
+  expect(raw).toBe(sent.body)
 })

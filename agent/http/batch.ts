@@ -11,8 +11,8 @@ import { setImmediate } from 'node:timers'
 /** Milliseconds after which finished responses stop waiting for the rest of their batch. */
 const PATIENCE = 4
 
-/** Enough to keep the caches warm, and few enough that Redis works on one batch while Node runs the next. */
-const MAX_BATCH = 20
+/** Node stops reading from a client that pipelines only once responses pile up, so this many start without delay. */
+const MAX_WAITING = 256
 
 /** Work that keeps the async context it was queued in, as tracers and loggers need. */
 class Job extends AsyncResource {
@@ -41,9 +41,11 @@ const sends: Job[] = []
 let sendBy: number | undefined
 let resumed = 0
 
-/** Runs a request once the event loop has read the others that have arrived. */
+/** Runs a request later in this turn of the event loop, once the others that have arrived are read. */
 export function startInBatch(start: () => void): void {
-  if (starts.push(new Job(start)) === 1) setImmediate(runBatch)
+  const waiting = starts.push(new Job(start))
+  if (waiting === 1) setImmediate(runBatch)
+  else if (waiting === MAX_WAITING) runBatch()
 }
 
 /** Notes that a store has answered a request. Answers that come together make a batch, from the second one on. */
@@ -71,15 +73,12 @@ function sendOverdue(): boolean {
 }
 
 function runBatch(): void {
-  const batch = starts.splice(0, MAX_BATCH)
-  const more = starts.length > 0
+  const batch = starts.splice(0)
   if (batch.length > 1) sendBy = performance.now() + PATIENCE
   for (const job of batch) {
     sendOverdue()
     job.run()
   }
-  // Only now, so that a Redis client sends this batch's commands first.
-  if (more) setImmediate(runBatch)
   // A tick that a microtask asks for comes after all microtasks, so async handlers that wait for nothing are included.
   if (batch.length > 1) Promise.resolve().then(() => nextTick(endBatch))
 }

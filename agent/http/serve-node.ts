@@ -1,5 +1,5 @@
 import type { EventEmitter } from 'node:events'
-import type { ServerResponse } from 'node:http'
+import type { IncomingMessage, ServerResponse } from 'node:http'
 import { pipeline } from 'node:stream/promises'
 import type { LockMode } from '../scopes/load.ts'
 import { resumeInBatch, startInBatch } from './batch.ts'
@@ -32,10 +32,26 @@ export function serveNode(lifecycle: Lifecycle, incoming: NodeIncoming, onward: 
   if (gate === undefined) follow(incoming, new Gate(incoming, exchange))
   else gate.exchanges.unshift(exchange)
   if (response.destroyed || response.stream?.destroyed) queueMicrotask(() => exchange.responseClosed(false))
+  if (incoming.rawRequest.readableFlowing) onward = holdingBody(incoming.rawRequest, onward)
   if (gate !== undefined || exchange.isExcluded) start(exchange, incoming, onward)
   else {
     exchange.queue()
     startInBatch(() => exchange.run(() => start(exchange, incoming, onward)))
+  }
+}
+
+/** Earlier middleware that listens to the body has set it flowing, and the app's parser must not miss any of it. */
+function holdingBody(request: IncomingMessage, onward: Onward): Onward {
+  request.pause()
+  return {
+    next(error): void {
+      request.resume()
+      onward.next(error)
+    },
+    leave(): void {
+      request.resume()
+      onward.leave?.()
+    },
   }
 }
 
