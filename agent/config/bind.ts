@@ -59,7 +59,7 @@ function keysBelow(snapshot: Snapshot, prefix: string): string[] {
 
 function validate(schema: StandardSchema, input: unknown): SchemaResult<unknown> {
   const result = schema['~standard'].validate(input)
-  if (!(result instanceof Promise)) return result
+  if (!('then' in result)) return result
   result.catch(() => {})
   throw new ScopelensError(
     'INVALID_OPTION',

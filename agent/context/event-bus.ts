@@ -1,5 +1,6 @@
 import type { RequestContext } from '../scopes/request-context.ts'
 import type { EventStamp, InternalEvents } from './events.ts'
+import { isPromise } from './thenable.ts'
 
 export type EventType = keyof InternalEvents
 export type Listener<Type extends EventType> = (
@@ -47,7 +48,7 @@ export class EventBus {
     for (const listener of listeners) {
       try {
         const result = listener(event as never, context)
-        if (result instanceof Promise) result.catch((error: unknown) => this.#onFailure(type, error))
+        if (isPromise(result)) result.catch((error: unknown) => this.#onFailure(type, error))
       } catch (error) {
         this.#onFailure(type, error)
       }

@@ -1,3 +1,5 @@
+import { isPromise } from './thenable.ts'
+
 /**
  * A value, or a promise of it if there is something to wait for. A request on the memory store never has to wait, and
  * under `AsyncLocalStorage` promises would be a large part of its cost.
@@ -5,7 +7,7 @@
 export type Soon<T> = T | Promise<T>
 
 export function andThen<T, Next>(value: Soon<T>, next: (value: T) => Soon<Next>): Soon<Next> {
-  return value instanceof Promise ? value.then(next) : next(value)
+  return isPromise(value) ? value.then(next) : next(value)
 }
 
 /** Like `then` with both handlers, for work that may also finish or throw at once. */
@@ -20,14 +22,14 @@ export function attempt<T, Next>(
   } catch (error) {
     return failed(error)
   }
-  return value instanceof Promise ? value.then(next, failed) : next(value)
+  return isPromise(value) ? value.then(next, failed) : next(value)
 }
 
 /** Gives no promise when the work finishes at once, and never throws. */
 export function pendingOf(work: () => Soon<void>): Promise<void> | undefined {
   try {
     const pending = work()
-    return pending instanceof Promise ? pending : undefined
+    return isPromise(pending) ? pending : undefined
   } catch (error) {
     return Promise.reject(error)
   }

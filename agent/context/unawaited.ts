@@ -1,5 +1,5 @@
 import { setImmediate } from 'node:timers'
-import { isThenable } from './thenable.ts'
+import { isPromise, isThenable } from './thenable.ts'
 
 /** `await` calls `then` on a promise of any class but `Promise` itself, so this one can tell that it was awaited. */
 class WatchedPromise<T> extends Promise<T> {
@@ -29,6 +29,6 @@ export function reportUnlessAwaited<T>(work: Promise<T>, report: (error: unknown
 
 /** Whether the app gave a promise where a value is needed. Refusing it is the error, so its own failure is dropped. */
 export function isUnwantedPromise(value: unknown): boolean {
-  if (value instanceof Promise) value.catch(() => {})
+  if (isPromise(value)) value.catch(() => {})
   return isThenable(value)
 }

@@ -1,6 +1,7 @@
 import { currentContext } from '../context/ambient.ts'
 import { ScopelensError } from '../context/errors.ts'
 import { checkOptionNames } from '../context/options.ts'
+import { isPromise } from '../context/thenable.ts'
 import { type AnyClass, type AnyMethod, wrapMethod } from '../context/wrap-method.ts'
 import { type ControllerScope, controllerScope, endingsBeforeCommit } from './controller-scope.ts'
 import { markedFields, markField, persistField } from './persistent-fields.ts'
@@ -97,7 +98,7 @@ export function ending(method: AnyMethod): AnyMethod {
     }
     try {
       const result = method.apply(this, args)
-      return result instanceof Promise ? result.then(succeeded, failed) : succeeded(result)
+      return isPromise(result) ? result.then(succeeded, failed) : succeeded(result)
     } catch (error) {
       return failed(error)
     }

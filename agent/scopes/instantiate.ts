@@ -1,6 +1,7 @@
 import { peekFrame } from '../context/ambient.ts'
 import { messageOf, ScopelensError } from '../context/errors.ts'
 import type { Runtime } from '../context/runtime.ts'
+import { isPromise } from '../context/thenable.ts'
 import { isUnwantedPromise } from '../context/unawaited.ts'
 import { type Shape, shapeOf } from './codec/shape.ts'
 import { type Definition, definitionOfProxy, describeBean, isClass } from './definition.ts'
@@ -125,7 +126,7 @@ export function runCreationCallbacks(
 
 /** Nothing can wait for a callback that runs on a touch. If it is asynchronous, its failure is reported. */
 export function followCallback(name: string, result: unknown): void {
-  if (!(result instanceof Promise)) return
+  if (!isPromise(result)) return
   const context = peekFrame()?.context
   context?.keepOpenFor(result).catch((error: unknown) => {
     const message = `${describeBean(name)} failed while it was created: ${messageOf(error)}. Catch errors inside its callback.`

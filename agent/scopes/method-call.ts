@@ -1,4 +1,5 @@
 import { currentFrame, type Frame, runInFrame } from '../context/ambient.ts'
+import { isPromise } from '../context/thenable.ts'
 import type { Bag } from './bag.ts'
 import { type Definition, type Interceptor, proxyOfDefinition } from './definition.ts'
 import { instanceOf, slotOf } from './resolve.ts'
@@ -33,7 +34,7 @@ export function callMethod(definition: Definition, subject: string, key: string 
   // A fluent method must not hand out the bare instance, which skips interceptors and outlives its scope.
   if (slot === undefined) return result
   const shield = (value: unknown): unknown => (value === target ? proxyOfDefinition.get(definition) : value)
-  return interceptors !== undefined && result instanceof Promise ? result.then(shield) : shield(result)
+  return interceptors !== undefined && isPromise(result) ? result.then(shield) : shield(result)
 }
 
 /** A method of the current conversation's bean, called from outside any other, finds its own conversation untracked. */
@@ -67,8 +68,8 @@ function track({ bag }: Slot, frame: Frame, invoke: () => unknown): unknown {
   let result: unknown
   try {
     result = runInFrame({ ...frame, call }, invoke)
-    return result instanceof Promise ? result.finally(returned) : result
+    return isPromise(result) ? result.finally(returned) : result
   } finally {
-    if (!(result instanceof Promise)) returned()
+    if (!isPromise(result)) returned()
   }
 }

@@ -1,5 +1,6 @@
 import { currentFrame, type Frame } from '../../context/ambient.ts'
 import { messageOf, type ScopelensError } from '../../context/errors.ts'
+import { isPromise } from '../../context/thenable.ts'
 import { denial, isDenial, isUnanswerable, reportBrokenRule } from '../denial.ts'
 import { identity } from '../identity.ts'
 import { subjectOf } from '../subject.ts'
@@ -87,7 +88,7 @@ function check(
     } catch (error) {
       return fail(judge.name, error)
     }
-    return found instanceof Promise ? found.then(count, (error: unknown) => fail(judge.name, error)) : count(found)
+    return isPromise(found) ? found.then(count, (error: unknown) => fail(judge.name, error)) : count(found)
   }
   return askFrom(0)
 }

@@ -1,6 +1,6 @@
 import type { Frame } from '../../context/ambient.ts'
 import { ScopelensError } from '../../context/errors.ts'
-import { isThenable } from '../../context/thenable.ts'
+import { isPromise, isThenable } from '../../context/thenable.ts'
 import { isUnanswerable, reportBrokenRule } from '../denial.ts'
 import type { Decision } from '../events.ts'
 import { securityOf } from '../security.ts'
@@ -70,7 +70,7 @@ export function decideAll(
     return answers.every((each) => typeof each === 'boolean') ? answers : Promise.all(answers)
   }
   const loading = loadAll(frame, questions)
-  return loading instanceof Promise ? loading.then(answer) : answer(loading)
+  return isPromise(loading) ? loading.then(answer) : answer(loading)
 }
 
 export async function preload(frame: Frame, questions: readonly Question[]): Promise<void> {
