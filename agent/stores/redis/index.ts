@@ -3,7 +3,6 @@ import { ScopelensError } from '../../context/errors.ts'
 import { checkOptionNames } from '../../context/options.ts'
 import type { Store } from '../store.ts'
 import { driverFor, type RedisClient } from './driver.ts'
-import { paced } from './paced.ts'
 import { RedisStore } from './redis-store.ts'
 
 const LONGEST_TIMEOUT = 3_600_000
@@ -38,5 +37,5 @@ export function redisStore(options: RedisStoreOptions): Store {
   if (timeout > LONGEST_TIMEOUT) {
     throw new ScopelensError('INVALID_OPTION', `The redisStore timeout is ${timeout} ms. Give an hour or less.`)
   }
-  return new RedisStore(paced(driver), prefix, timeout)
+  return new RedisStore(driver, prefix, timeout)
 }
