@@ -29,8 +29,10 @@ export interface Reply {
 /** Answers, in place of the app, a request to any of its URLs that names it in `X-Scopelens-Action`. */
 export interface Action {
   readonly lock: LockMode
-  /** Whether it also answers this GET, which cannot carry the header: a script tag, a link. */
+  /** Whether it also answers this request, which cannot carry the header: a script tag, a link. */
   claims?(http: HttpRequest): boolean
+  /** The method of the requests that `claims` is asked about. GET, with HEAD, unless given. */
+  readonly method?: string
   run(context: RequestContext): Promise<Reply>
 }
 

@@ -281,9 +281,9 @@ function pathExcluded(): ScopelensError {
 
 /** The action for a request that cannot send a header, such as a script tag's. */
 function claimant({ actions }: Runtime, http: HttpRequest): Action | undefined {
-  const { method } = http.incoming
-  if (actions.size === 0 || (method !== 'GET' && method !== 'HEAD')) return undefined
-  for (const action of actions.values()) if (action.claims?.(http)) return action
+  if (actions.size === 0) return undefined
+  const method = http.incoming.method === 'HEAD' ? 'GET' : http.incoming.method
+  for (const action of actions.values()) if (method === (action.method ?? 'GET') && action.claims?.(http)) return action
   return undefined
 }
 

@@ -16,6 +16,7 @@ import { Journal } from './history/journal.ts'
 import { startRecording } from './history/recorder.ts'
 import type { Inspection } from './inspection.ts'
 import { type InspectorOptions, readSettings, type Settings } from './options.ts'
+import { PROBE } from './probe.ts'
 import { ADDRESS_HEADER, REQUEST_HEADER } from './protocol.ts'
 import { listen } from './server/listener.ts'
 import { Panel } from './server/panel.ts'
@@ -100,9 +101,11 @@ async function open(runtime: Runtime, settings: Settings): Promise<Inspector> {
   }
   // First, so that a request which another hook refuses has them too.
   hooks.opening.unshift(addHeaders)
+  runtime.actions.set('probe', PROBE)
   let closing: Promise<void> | undefined
   const stop = (): Promise<void> => {
     hooks.opening.splice(hooks.opening.indexOf(addHeaders), 1)
+    runtime.actions.delete('probe')
     runtime.services.delete(RUNNING)
     inspection.journal.flush()
     stopRecording()

@@ -1,4 +1,4 @@
-import { ADDRESS_HEADER, REQUEST_HEADER } from '../panel/protocol.ts'
+import { ADDRESS_HEADER, PROBE_PARAMETER, REQUEST_HEADER } from '../panel/protocol.ts'
 import type { InspectedTab, Sighting } from '../panel/shell.ts'
 import { browser } from './browser.ts'
 
@@ -47,7 +47,7 @@ const slot = `window[Symbol.for('scopelens.probe')]`
  */
 async function probe(): Promise<Sighting | undefined> {
   await evaluate(`${slot} = !location.protocol.startsWith('http') ? {} : void
-    fetch(location.origin + location.pathname + '?conversationPropagation=none', { method: 'OPTIONS', redirect: 'manual' })
+    fetch(location.origin + location.pathname + '?conversationPropagation=none&${PROBE_PARAMETER}=1', { method: 'OPTIONS', redirect: 'manual' })
       .then(({ headers }) => ({ url: location.href, address: headers.get('${ADDRESS_HEADER}'), id: headers.get('${REQUEST_HEADER}') }))
       .catch(() => ({}))
       .then((answer) => { ${slot} = answer })`)

@@ -70,3 +70,10 @@ test.each([
 test('middleware that is mounted without being called says so', () => {
   expect(() => middleware({ url: '/' } as any, { _events: {} } as any)).toThrow('app.use(middleware(agent))')
 })
+
+test("the panel's probe is answered with the inspector's address, and other OPTIONS requests reach the app", async () => {
+  const { url } = await inspectedApp()
+  const probed = await fetch(`${url}/nowhere?scopelensProbe=1`, { method: 'OPTIONS' })
+  expect([probed.status, probed.headers.has('x-scopelens-inspector')]).toEqual([204, true])
+  expect((await fetch(`${url}/nowhere`, { method: 'OPTIONS' })).status).toBe(404)
+})

@@ -8,6 +8,8 @@ export const PROTOCOL = 1
 export const REQUEST_HEADER = 'X-Scopelens-Id'
 /** Its value is the inspector's address, such as `http://127.0.0.1:9339`. Any page can send any value. */
 export const ADDRESS_HEADER = 'X-Scopelens-Inspector'
+/** In the query of an OPTIONS request that asks for nothing but those two headers. */
+export const PROBE_PARAMETER = 'scopelensProbe'
 
 export const MAX_PANEL_MESSAGE_BYTES = 64 * 1024
 
