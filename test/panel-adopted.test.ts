@@ -35,7 +35,8 @@ describeWith(['chromium'], 'the panel of an app that has its own login', () => {
 
     for (const path of ['/begin', '/read?cid=one', '/write?cid=one']) await page.goto(app.url + path)
     await panel.sees('Verified No: the login was not made by Scopelens')
-    await panel.sees(/None .*return \{ user, roles \} from identify/, '.roles')
+    await panel.sees(/None .*Return \{ user, roles \} from identify/, '.roles')
+    await panel.sees('End Scopelens session')
     await panel.view('Timeline')
     await panel.sees(
       /\/write one 1 changed .*\/read one 1 created .*Trip one began .*Session began .*\/begin/,

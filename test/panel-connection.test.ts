@@ -98,6 +98,18 @@ describeWith(['chromium'], "the panel's connection in Chromium", () => {
     expect(await reopened.text()).not.toContain('oolong')
   })
 
+  it('asks without blame for the token of another project on the same port', async () => {
+    const port = await freePort()
+    const first = await startApp({ inspector: { port, token: 'the-token-of-the-first-project' } })
+    const { panel } = await inspect(`${first.url}/checkout?id=one&sku=sencha`)
+    await panel.submit('Pairing token', first.inspector.token)
+    await panel.sees('sencha')
+    await first.close()
+    await startApp({ inspector: { port, token: 'the-token-of-the-second-project' }, port: first.port })
+    await panel.sees('another token than the saved one')
+    expect(await panel.text()).not.toContain('Wrong token')
+  })
+
   it('explains each state in which there is nothing to show', async () => {
     const newer = await pretender((socket) => socket.send(hello(PROTOCOL + 1)))
     const { page, panel } = await inspect(newer.url)

@@ -1,5 +1,5 @@
 import type { VNode } from 'preact'
-import { useEffect, useRef } from 'preact/hooks'
+import { useEffect, useRef, useState } from 'preact/hooks'
 import { hostOf, isLoopback } from '../connection/address.ts'
 import type { Agent, Agents } from '../state/agents.ts'
 import { Empty } from '../ui/blocks.tsx'
@@ -71,12 +71,15 @@ export function NoAgent({ agents }: { agents: Agents }): VNode {
 
 function Pairing({ agent }: { agent: Agent }): VNode {
   const { link, origin } = agent
-  const isWrong = link.state.value === 'wrong-token'
+  const [typed, setTyped] = useState(false)
+  const isRefused = link.state.value === 'wrong-token'
+  const isWrong = isRefused && typed
   const input = useRef<HTMLInputElement>(null)
   useEffect(() => input.current?.select(), [])
   return (
     <Empty icon="lock" title={`Pair with ${hostOf(link.address)}`}>
       <p>The app prints its token when it starts. You enter it once: the panel keeps it for this address alone.</p>
+      {isRefused && !typed && <p>The app that is at this address now has another token than the saved one.</p>}
       {origin && !isLoopback(link.address) && (
         <div class="callout warn">
           {origin} named this address, which is not on this machine. The panel has not contacted it. Pair only if you
@@ -86,7 +89,7 @@ function Pairing({ agent }: { agent: Agent }): VNode {
       <Form
         submit="Pair"
         onSubmit={(field) => {
-          void link.start(field('token').trim())
+          void link.start(field('token').trim()).then(() => setTyped(true))
           input.current?.select()
         }}
       >

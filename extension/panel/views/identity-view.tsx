@@ -77,6 +77,7 @@ function Profile({ identity, session }: { identity: Identity; session: string })
   const inspection = useInspection()
   const { loggedInAt, roles, method, user } = identity
   const groups = groupNodes(identity, '')
+  const done = isAdopted(identity) ? "Session ended. The app's own login goes on." : 'Logged out.'
   return (
     <>
       <div class="profile">
@@ -86,9 +87,9 @@ function Profile({ identity, session }: { identity: Identity; session: string })
           <button
             type="button"
             class="danger"
-            onClick={() => void inspection.act('logout', { session }, `${session} session`, 'Logged out.')}
+            onClick={() => void inspection.act('logout', { session }, `${session} session`, done)}
           >
-            Log out
+            {isAdopted(identity) ? 'End Scopelens session' : 'Log out'}
           </button>
         )}
       </div>
@@ -118,7 +119,7 @@ function Profile({ identity, session }: { identity: Identity; session: string })
             {roles.length === 0 && <li class="muted">None</li>}
             {roles.length === 0 && isAdopted(identity) && (
               <li class="muted">
-                A field of the user gives no role. To give some, return <code>{'{ user, roles }'}</code> from{' '}
+                Roles are not read from the user's fields. Return <code>{'{ user, roles }'}</code> from{' '}
                 <code>identify</code>.
               </li>
             )}
