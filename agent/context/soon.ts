@@ -1,4 +1,4 @@
-import { isPromise } from './thenable.ts'
+import { isPromise, isThenable } from './thenable.ts'
 
 /**
  * A value, or a promise of it if there is something to wait for. A request on the memory store never has to wait, and
@@ -6,8 +6,10 @@ import { isPromise } from './thenable.ts'
  */
 export type Soon<T> = T | Promise<T>
 
-export function andThen<T, Next>(value: Soon<T>, next: (value: T) => Soon<Next>): Soon<Next> {
-  return isPromise(value) ? value.then(next) : next(value)
+/** Goes on at once with a plain value, and later with a promised one. An app's value may be any thenable. */
+export function andThen<T, Next>(value: T | PromiseLike<T>, next: (value: T) => Soon<Next>): Soon<Next> {
+  if (!isThenable(value)) return next(value)
+  return ((isPromise(value) ? value : Promise.resolve(value)) as Promise<T>).then(next)
 }
 
 /** Like `then` with both handlers, for work that may also finish or throw at once. */

@@ -1,6 +1,6 @@
 import { ScopelensError } from '../context/errors.ts'
 import type { Runtime } from '../context/runtime.ts'
-import { seal } from '../scopes/codec/envelope.ts'
+import { PLAIN_HEAD } from '../scopes/codec/envelope.ts'
 import { type RecordWrite, ROOT } from '../stores/store.ts'
 import { commitAlone, peekSession, removeSession } from './stored-sessions.ts'
 
@@ -12,7 +12,6 @@ export interface Kept<Value> {
 }
 
 export const KEPT_ENTRY = '$kept'
-const PREFIX = seal(0, 'j', '')
 
 /** Small JSON values in a space of the agent's store. Each is written at once, whatever becomes of the request. */
 export class KeptRecords<Value> {
@@ -29,11 +28,11 @@ export class KeptRecords<Value> {
     const entry = found?.root.entries.get(KEPT_ENTRY)
     if (found === undefined) return undefined
     // Taken for absent, it would lift a throttle or drop a token, and could never be written either.
-    if (!entry?.data.startsWith(PREFIX)) {
+    if (!entry?.data.startsWith(PLAIN_HEAD)) {
       const message = `A ${this.#space} record is in the format of a newer Scopelens. Try again once the deploy is complete.`
       throw new ScopelensError('STATE_TOO_NEW', message, { status: 503, headers: { 'Retry-After': '1' } })
     }
-    const value: Value = JSON.parse(entry.data.slice(PREFIX.length))
+    const value: Value = JSON.parse(entry.data.slice(PLAIN_HEAD.length))
     return { value, user: found.user, epoch: found.root.epoch, version: entry.version }
   }
 
@@ -44,7 +43,7 @@ export class KeptRecords<Value> {
     how: { timeout: number; previous?: Kept<Value>; user?: string },
   ): Promise<boolean> {
     const { timeout, previous, user } = how
-    const entries = [{ name: KEPT_ENTRY, data: PREFIX + JSON.stringify(value), expected: previous?.version ?? 0 }]
+    const entries = [{ name: KEPT_ENTRY, data: PLAIN_HEAD + JSON.stringify(value), expected: previous?.version ?? 0 }]
     const write: RecordWrite =
       previous === undefined
         ? { key: ROOT, group: 'session', exclusive: true, meta: '', timeout, entries }

@@ -1,11 +1,16 @@
 import { type Collection, ReferenceKind, Utils } from '@mikro-orm/core'
 import { addedTo, collectionsOf, isEdited } from './entity-collections.ts'
 
+/** The item's side of the relation, if that is a collection too. */
+export function otherSideOf(item: object, { property }: Collection<object>): Collection<object> | undefined {
+  const side: unknown = Reflect.get(item, property.mappedBy ?? property.inversedBy ?? '')
+  return Utils.isCollection<object>(side) ? side : undefined
+}
+
 /** The item's side of the relation, if that is loaded and lacks the collection's owner. */
 function sideWithout(item: object, collection: Collection<object>): Collection<object> | undefined {
-  const { mappedBy, inversedBy } = collection.property
-  const side: unknown = Reflect.get(item, mappedBy ?? inversedBy ?? '')
-  return Utils.isCollection<object>(side) && side.isInitialized() && !side.contains(collection.owner) ? side : undefined
+  const side = otherSideOf(item, collection)
+  return side?.isInitialized() && !side.contains(collection.owner) ? side : undefined
 }
 
 /** Whether the app has taken the collection's owner out of the item's side of the relation. */

@@ -1,7 +1,8 @@
-import { Cascade, type Collection, type EntityMetadata, helper, ReferenceKind, Utils } from '@mikro-orm/core'
+import { Cascade, type Collection, type EntityMetadata, helper, ReferenceKind } from '@mikro-orm/core'
 import { addedTo, applyCollections, captureCollections, collectionsOf } from '../context/entity-collections.ts'
 import { applyFields, captureFields } from '../context/entity-fields.ts'
 import { changedValues, hasRow, metaOf } from '../context/entity-state.ts'
+import { otherSideOf } from '../context/shield-collections.ts'
 import type { Workspace } from '../context/workspace.ts'
 
 const itself = (entity: object): object => entity
@@ -101,11 +102,6 @@ export class Refresh {
       }
     }
   }
-}
-
-function otherSideOf(item: object, { property }: Collection<object>): Collection<object> | undefined {
-  const side: unknown = Reflect.get(item, property.mappedBy ?? property.inversedBy ?? '')
-  return Utils.isCollection<object>(side) ? side : undefined
 }
 
 /** An embeddable's column is a path through it. */

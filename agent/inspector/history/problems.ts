@@ -1,6 +1,7 @@
 import { ScopelensError } from '../../context/errors.ts'
 import type { EntryChange } from '../../context/events.ts'
 import type { Runtime } from '../../context/runtime.ts'
+import { PROPAGATION_PARAMETER } from '../../conversation/links.ts'
 import { describeBean } from '../../scopes/definition.ts'
 import { conversationKey } from '../../scopes/record-keys.ts'
 import type { RequestContext } from '../../scopes/request-context.ts'
@@ -98,7 +99,7 @@ export class Problems {
     const [bean] = conversation.slots.keys()
     const [, id] = /[?&]cid=([\w-]+)/.exec(http.incoming.header('referer') ?? '') ?? []
     if (bean === undefined || id === undefined || !unit.hasRecord?.(conversationKey(id))) return
-    if (http.parameter('conversationPropagation') === 'none' || context.error !== undefined) return
+    if (http.parameter(PROPAGATION_PARAMETER) === 'none' || context.error !== undefined) return
     const cause = `${trace.label} came from a page of conversation ${id} without its id, so it found ${describeBean(bean).replace(/^./, (first) => first.toLowerCase())} empty.`
     const remedy =
       'Make the link with conversation.url(), or put conversation.fields() in the form; to leave on purpose, add conversationPropagation=none.'

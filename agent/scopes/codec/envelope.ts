@@ -32,12 +32,13 @@ export function seal(version: number, syntax: 'j' | 'd', payload: string): strin
   return `${ENTRY_FORMAT}|${version}|${syntax}|${payload}`
 }
 
-const USUAL = seal(0, 'j', '')
+/** What precedes the JSON of plain state at version 0. */
+export const PLAIN_HEAD = seal(0, 'j', '')
 
 /** Its numbers are `NaN` when the data is damaged. */
 export function unseal(data: string): Envelope {
-  if (data.startsWith(USUAL))
-    return { format: ENTRY_FORMAT, version: 0, syntax: 'j', payload: data.slice(USUAL.length) }
+  if (data.startsWith(PLAIN_HEAD))
+    return { format: ENTRY_FORMAT, version: 0, syntax: 'j', payload: data.slice(PLAIN_HEAD.length) }
   const first = data.indexOf('|')
   const second = data.indexOf('|', first + 1)
   return {

@@ -1,11 +1,12 @@
 import { currentFrame, type Frame } from '../../context/ambient.ts'
 import { messageOf, type ScopelensError } from '../../context/errors.ts'
+import { andThen } from '../../context/soon.ts'
 import { isPromise } from '../../context/thenable.ts'
 import { denial, isDenial, isUnanswerable, reportBrokenRule } from '../denial.ts'
 import { identity } from '../identity.ts'
 import { subjectOf } from '../subject.ts'
 import { isTraced, siteFor, Trace } from '../trace.ts'
-import { andThen, type CompiledRule, type GuardedCall, type Violations } from './rule.ts'
+import type { CompiledRule, GuardedCall, Violations } from './rule.ts'
 
 /** A rule with the values that it is applied with. */
 export interface Applied {

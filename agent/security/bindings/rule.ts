@@ -2,7 +2,7 @@ import type { Frame } from '../../context/ambient.ts'
 import { currentFrame } from '../../context/ambient.ts'
 import { ScopelensError } from '../../context/errors.ts'
 import { checkOptionNames } from '../../context/options.ts'
-import { isThenable } from '../../context/thenable.ts'
+import { andThen } from '../../context/soon.ts'
 import type { User } from '../account.ts'
 import { isAsyncFunction } from '../async-function.ts'
 import type { Identity } from '../identity.ts'
@@ -67,14 +67,6 @@ export interface CompiledRule {
 type Authorizer = (call: GuardedCall, ...values: readonly unknown[]) => unknown
 
 const FORMS = ['authorize', 'after', 'voters', 'permission'] as const
-
-/** Goes on at once with a plain value, and later with a promised one. */
-export function andThen<Value, Next>(
-  value: Value | PromiseLike<Value>,
-  next: (value: Value) => Next | Promise<Next>,
-): Next | Promise<Next> {
-  return isThenable(value) ? Promise.resolve(value as PromiseLike<Value>).then(next) : next(value)
-}
 
 export function invalidBinding(name: unknown, need: string): ScopelensError {
   return new ScopelensError('INVALID_BINDING', `Binding ${JSON.stringify(name)} ${need}.`)

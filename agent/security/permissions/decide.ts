@@ -1,6 +1,7 @@
 import type { Frame } from '../../context/ambient.ts'
 import { ScopelensError } from '../../context/errors.ts'
-import { isPromise, isThenable } from '../../context/thenable.ts'
+import { andThen } from '../../context/soon.ts'
+import { isThenable } from '../../context/thenable.ts'
 import { isUnanswerable, reportBrokenRule } from '../denial.ts'
 import type { Decision } from '../events.ts'
 import { securityOf } from '../security.ts'
@@ -69,8 +70,7 @@ export function decideAll(
     }
     return answers.every((each) => typeof each === 'boolean') ? answers : Promise.all(answers)
   }
-  const loading = loadAll(frame, questions)
-  return isPromise(loading) ? loading.then(answer) : answer(loading)
+  return andThen(loadAll(frame, questions), answer)
 }
 
 export async function preload(frame: Frame, questions: readonly Question[]): Promise<void> {
